@@ -13,6 +13,7 @@ test: $(VENV)/has-dev
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/python .ci/imports.py
 	$(BIN)/mypy -p sfarl_tf -p training -p export -p serving
 	$(BIN)/mypy benchmarks examples
 

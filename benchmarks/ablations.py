@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from common import mean_score, pairs, table
 
-from sfarl_tf import SFARL, colour, load_model
-from sfarl_tf.arrays import Array, to_unit
-from sfarl_tf.degradations import Degradation, Noise, Rain
+from sfarl_tf import SFARL, load_model
+from sfarl_tf.damage import Degradation, Noise, Rain
+from sfarl_tf.pictures import colour
+from sfarl_tf.pictures.pixels import Array, to_unit
 from sfarl_tf.training.recipe import Data, Recipe, Schedule, read_recipe
 from sfarl_tf.training.run import Run
 

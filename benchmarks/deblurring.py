@@ -13,10 +13,10 @@ from scipy.signal import fftconvolve
 from skimage.restoration import richardson_lucy, wiener
 
 from sfarl_tf import Restorer
-from sfarl_tf.arrays import Array
-from sfarl_tf.degradations import Shake
-from sfarl_tf.degradations.blur import blur
-from sfarl_tf.estimation import ESTIMATORS, estimate_kernel
+from sfarl_tf.damage import Shake
+from sfarl_tf.damage.blur import blur
+from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel
+from sfarl_tf.pictures.pixels import Array
 
 
 def padded(method: Callable[..., Array], setting: float, pixels: Array, kernel: Array) -> Array:

@@ -10,8 +10,8 @@ import numpy as np
 from common import held_out, noisy, read_all, table
 
 from sfarl_tf import Restorer
-from sfarl_tf.arrays import Array
-from sfarl_tf.metrics import psnr
+from sfarl_tf.pictures.metrics import psnr
+from sfarl_tf.pictures.pixels import Array
 
 
 def rows(sets: dict[str, list[Array]]) -> Iterator[list[str]]:

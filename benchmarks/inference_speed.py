@@ -11,9 +11,9 @@ import skimage.data
 from common import interleaved, measure, table
 from PIL import Image
 
-from sfarl_tf.arrays import Array
 from sfarl_tf.kernels import disk
-from sfarl_tf.presets import shipped
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.shipped import shipped
 
 HEIGHT, WIDTH, SIDE = 321, 481, 2048
 PAPER = "SFARL, five stages of 48 + 49"
@@ -33,7 +33,7 @@ def beside_peers(folder: Path) -> None:
     from ai_edge_litert.interpreter import Interpreter
 
     from sfarl_tf import SFARL, export_model
-    from sfarl_tf.machine import cores
+    from sfarl_tf.cores import cores
 
     paper = SFARL.from_preset("paper-derain")
     export_model(paper, folder / "m.onnx")

@@ -12,7 +12,7 @@ from common import interleaved, measure, table
 from PIL import Image
 
 from sfarl_tf import SFARL
-from sfarl_tf.degradations import Degradation, Rain
+from sfarl_tf.damage import Degradation, Rain
 from sfarl_tf.training.data import Patches, find_scenes
 from sfarl_tf.training.recipe import Data, Recipe
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sfarl_tf.arrays import Array
 from sfarl_tf.errors import SfarlError, UsageError, naming
 from sfarl_tf.files import PathLike, atomic
-from sfarl_tf.metadata import Metadata
 from sfarl_tf.model import SFARL, load_model
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.metadata import Metadata
 
 from . import signature
 
@@ -33,7 +33,7 @@ def export_model(
 
     `stages` cuts the model short. For TFLite, `size` (height, width) and `kernel_size` fix the
     shapes, and `float16` halves the weights. For ONNX, `strips=False` leaves out the loops that
-    keep a CPU's work in its cache. Returns the largest difference from Keras, in grey levels.
+    keep an RBF term's work in a CPU's cache. Returns its distance from Keras, in grey levels.
     """
     path = Path(path)
     model = model if isinstance(model, SFARL) else load_model(model)

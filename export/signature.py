@@ -5,9 +5,9 @@ import tensorflow as tf
 from scipy import ndimage
 
 from sfarl_tf import kernels
-from sfarl_tf.architecture import Architecture
-from sfarl_tf.arrays import Array
-from sfarl_tf.degradations import Degradation, Noise, Rain
+from sfarl_tf.damage import Degradation, Noise, Rain
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.architecture import Architecture
 
 Size = tuple[int, int]
 
@@ -15,10 +15,10 @@ Size = tuple[int, int]
 def specs(
     a: Architecture, size: Size | None = None, kernel: int | None = None
 ) -> list[tf.TensorSpec]:
-    """Planes are [N, H, W, 1]. With a `size`, nothing is dynamic."""
+    """Pictures are [N, H, W, C]. With a `size`, nothing is dynamic."""
     batch = size and 1
     shapes = {
-        "image": [batch, *(size or (None, None)), 1],
+        "image": [batch, *(size or (None, None)), a.channels],
         "kernel": [batch, kernel, kernel, 1],
         "sigma": [batch],
     }
@@ -40,9 +40,10 @@ def probes(a: Architecture, size: Size | None, kernel: int | None) -> list[dict[
         for _ in range(count):
             shapes, grain = (ndimage.gaussian_filter(rng.normal(size=shape), s) * s for s in (6, 1))
             scene = (0.45 + 0.2 * np.sign(shapes) + 0.3 * shapes + 0.15 * grain).clip(0, 1)
+            scene = np.dstack([scene, scene**2, 1 - scene]) if a.channels == 3 else scene
             samples.append(damage.apply(scene.astype(np.float32), rng, blur if a.blurred else None))
         batch = {
-            "image": np.stack([sample.degraded for sample in samples])[..., None],
+            "image": np.stack([np.atleast_3d(sample.degraded) for sample in samples]),
             "kernel": np.stack([blur] * count)[..., None],
             "sigma": np.array([sample.sigma for sample in samples], np.float32),
         }

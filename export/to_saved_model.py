@@ -8,9 +8,9 @@ from typing import Any
 import tensorflow as tf
 from tensorflow.python.framework.convert_to_constants import convert_variables_to_constants_v2
 
-from sfarl_tf.arrays import Array
-from sfarl_tf.metadata import Metadata
 from sfarl_tf.model import SFARL
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.metadata import SAVED_MODEL_FILE, Metadata
 
 
 def write(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], folder: Path) -> None:
@@ -23,8 +23,8 @@ def write(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], folder: 
     module: Any = tf.Module()
     module.serve = tf.function(serve, input_signature=specs, autograph=False)
     tf.saved_model.save(module, str(folder), signatures={"serving_default": module.serve})
-    (folder / "assets.extra").mkdir()
-    (folder / "assets.extra/sfarl.json").write_text(json.dumps(metadata.to_strings(), indent=2))
+    (folder / SAVED_MODEL_FILE).parent.mkdir()
+    (folder / SAVED_MODEL_FILE).write_text(json.dumps(metadata.to_strings(), indent=2))
 
 
 def runner(folder: Path) -> Callable[[dict[str, Array]], Array]:

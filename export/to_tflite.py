@@ -11,9 +11,9 @@ from ai_edge_litert import schema_py_generated as schema
 from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.tools import flatbuffer_utils
 
-from sfarl_tf.arrays import Array
-from sfarl_tf.metadata import Metadata
 from sfarl_tf.model import SFARL
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.metadata import TFLITE_ENTRY, Metadata
 
 from . import to_saved_model
 
@@ -35,7 +35,7 @@ def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float1
 
     buffer, entry = schema.BufferT(), schema.MetadataT()
     buffer.data = np.frombuffer(json.dumps(metadata.to_strings()).encode(), np.uint8)
-    entry.name, entry.buffer = "sfarl", len(flat.buffers)
+    entry.name, entry.buffer = TFLITE_ENTRY, len(flat.buffers)
     flat.buffers.append(buffer)
     flat.metadata.append(entry)
     return bytes(flatbuffer_utils.convert_object_to_bytearray(flat))

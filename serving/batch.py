@@ -1,118 +1,90 @@
-"""Many pictures through one session, with reading and writing beside the inference."""
+"""Many jobs through one restorer, with reading and writing beside the inference."""
 
+import itertools
 import sys
-import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any
 
-from sfarl_tf.arrays import Array
-from sfarl_tf.errors import SfarlError, cause, naming
-from sfarl_tf.files import write_bytes
-from sfarl_tf.kernels import check_fit, load_kernel, save_kernel
-from sfarl_tf.pictures import MAX_MEGAPIXELS, QUALITY, decode, encode, read_picture
+from sfarl_tf.errors import SfarlError, UsageError
+from sfarl_tf.files import read_bytes, sweep_drafts
 
+from . import plan
+from .pipeline import Options, Outcome, Product, deliver, hinter, produce
 from .plan import PIPE, Job
 from .restorer import Restorer
+from .session import Model
+from .tasks import TASKS, Hints
 
 IN_FLIGHT = 2  # one in the model and one at the disk; more would only take memory
-_inference = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Options:
-    """What applies to every picture, beyond the Restorer's own settings."""
+class Batch:
+    task: str
+    model: str | None = None  # None lets the task choose for each picture
+    settings: dict[str, Any] = field(default_factory=dict)  # the Restorer's
+    options: Options = field(default_factory=Options)
+    kernel: str | None = None  # one for every job
+    overwrite: bool = False
+    scheduler: str | None = None
 
-    sigma: float | None = None
-    flip_kernel: bool = False
-    kernel_size: int | None = None
-    estimator: str = "l0"
-    quality: int = QUALITY
-    max_megapixels: float = MAX_MEGAPIXELS
+    @property
+    def model_name(self) -> str:
+        return self.model or TASKS[self.task].models[0]
 
+    def start(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
+        """A bad model or kernel fails now, and once. The work is done as the result is read."""
+        hints = hinter(self.options)
+        hints(self.kernel)
+        model = self._checked_model(any(job.kernel for job in jobs))
+        settled = {job: outcome for job in jobs if (outcome := self._settle(job))}
+        pending = sorted((job for job in jobs if job not in settled), key=lambda job: job.source)
+        if self.scheduler:
+            from .cluster import Worker, run_on_cluster
 
-class Product(NamedTuple):
-    data: bytes
-    notes: list[str]
-    kernel: Array | None
-    sigma: float | None
-    seconds: float
-
-
-@dataclass(frozen=True)
-class Outcome:
-    job: Job
-    status: Literal["restored", "skipped", "failed"]
-    error: str | None = None
-    notes: list[str] = field(default_factory=list)
-    sigma: float | None = None
-    seconds: float = 0.0
-
-
-def kernel_for(job: Job, options: Options) -> Array | None:
-    if job.kernel is None:
-        return None
-    kernel = load_kernel(job.kernel)
-    return kernel[::-1, ::-1] if options.flip_kernel else kernel
-
-
-def produce(
-    restorer: Restorer, options: Options, job: Job, source: Path | bytes, kernel: Array | None
-) -> Product:
-    """The output file's bytes. This touches no output, so it is safe to repeat."""
-    began = time.perf_counter()
-    with naming(job.source):
-        try:
-            if isinstance(source, bytes):
-                picture = decode(source, str(job.source), options.max_megapixels)
-            else:
-                picture = read_picture(source, options.max_megapixels)
-            check_fit(job.kernel, kernel, picture.pixels.shape)
-            estimating = {"size": options.kernel_size, "estimator": options.estimator}
-            with _inference:
-                picture, kernel, sigma = restorer._restore(
-                    picture, kernel, options.sigma, **estimating
-                )
-            data = encode(picture, job.format or picture.format or "PNG", options.quality)
-        except SfarlError:
-            raise
-        except MemoryError as error:
-            raise SfarlError("there is not enough memory for it; try a smaller --tile") from error
-        except Exception as error:  # one odd picture must not end a night's batch
-            raise SfarlError(f"failed with {type(error).__name__}: {cause(error)}") from error
-    return Product(data, picture.notes, kernel, sigma, time.perf_counter() - began)
-
-
-def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
-    """Write what `make` gives. The picture comes last, since it marks the job as done."""
-    try:
-        product = make()
-        if job.kernel_target and product.kernel is not None:
-            flip = -1 if options.flip_kernel else 1
-            save_kernel(product.kernel[::flip, ::flip], job.kernel_target)
-        if job.target == PIPE:
-            sys.stdout.buffer.write(product.data)
-            sys.stdout.buffer.flush()
+            worker = Worker(self.task, model.data if model else None, tuple(self.settings.items()))
+            running = run_on_cluster(pending, self.scheduler, worker, self.options, hints)
+        elif self.model:
+            running = self._run_here(pending, Restorer(self.model, **self.settings), hints)
         else:
-            write_bytes(job.target, product.data)
-    except SfarlError as error:
-        return Outcome(job, "failed", str(error))
-    return Outcome(job, "restored", None, product.notes, product.sigma, product.seconds)
+            running = self._run_here(pending, Restorer.for_task(self.task, **self.settings), hints)
+        sweep_drafts(job.target for job in pending)
+        return itertools.chain(settled.values(), running)
 
+    def _checked_model(self, kernels: bool) -> Model | None:
+        if self.model is None:
+            return None
+        about = (model := Model(self.model)).metadata
+        if about.task != self.task:
+            raise SfarlError(
+                f"{self.model}: is a {about.task} model, and this is `sfarl {self.task}`"
+            )
+        for name, given in (("kernel", kernels), ("sigma", self.options.hints.sigma is not None)):
+            if given and name not in about.inputs:
+                raise UsageError(f"{self.model}: finds the damage itself, and takes no --{name}")
+        return model
 
-def run_here(jobs: Sequence[Job], restorer: Restorer, options: Options) -> Iterator[Outcome]:
-    def work(job: Job) -> Outcome:
-        source = sys.stdin.buffer.read() if job.source == PIPE else job.source
-        return deliver(
-            job, options, lambda: produce(restorer, options, job, source, kernel_for(job, options))
-        )
+    def _settle(self, job: Job) -> Outcome | None:
+        """What a job comes to with no work, if anything."""
+        if job.problem:
+            return Outcome(job, "failed", job.problem)
+        return Outcome(job, "skipped") if not self.overwrite and plan.is_done(job) else None
 
-    pool = ThreadPoolExecutor(IN_FLIGHT)
-    try:
-        for future in as_completed([pool.submit(work, job) for job in jobs]):
-            yield future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    def _run_here(
+        self, jobs: Sequence[Job], restorer: Restorer, hints: Callable[[str | None], Hints]
+    ) -> Iterator[Outcome]:
+        def make(job: Job) -> Product:
+            data = sys.stdin.buffer.read() if job.source == PIPE else read_bytes(job.source)
+            return produce(restorer, self.options, job, data, hints(job.kernel))
+
+        def work(job: Job) -> Outcome:
+            return deliver(job, self.options, lambda: make(job))
+
+        pool = ThreadPoolExecutor(IN_FLIGHT)
+        try:
+            for future in as_completed([pool.submit(work, job) for job in jobs]):
+                yield future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)

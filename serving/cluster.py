@@ -5,37 +5,47 @@ workers need no shared disk, and a task that Dask repeats cannot write twice.
 """
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from distributed import Client, KilledWorker, as_completed
 
-from sfarl_tf.arrays import Array
 from sfarl_tf.errors import SfarlError, cause
 from sfarl_tf.files import read_bytes
 
-from .batch import Options, Outcome, Product, deliver, kernel_for, produce
+from .pipeline import Options, Outcome, Product, deliver, produce
 from .plan import Job
 from .restorer import Restorer
+from .tasks import Hints
 
 AHEAD = 3  # tasks queued for each worker
 CONNECT_SECONDS = 10
 _opening = threading.Lock()
 
 
+class Worker(NamedTuple):
+    """What a worker needs to open its restorer."""
+
+    task: str
+    model: bytes | None  # None for the task's shipped models
+    settings: tuple[tuple[str, Any], ...]
+
+
 @lru_cache(1)
-def _restorer(model: bytes, settings: tuple[tuple[str, Any], ...]) -> Restorer:
-    return Restorer(model, **dict(settings))
+def _restorer(worker: Worker) -> Restorer:
+    if worker.model is None:
+        return Restorer.for_task(worker.task, **dict(worker.settings))
+    return Restorer(worker.model, **dict(worker.settings))
 
 
 def _work(
-    model: bytes, settings: Any, options: Options, job: Job, data: bytes, kernel: Array | None
+    worker: Worker, options: Options, job: Job, data: bytes, hints: Hints
 ) -> Product | SfarlError:
     try:
         with _opening:  # a worker's threads share one session
-            restorer = _restorer(model, settings)
-        return produce(restorer, options, job, data, kernel)
+            restorer = _restorer(worker)
+        return produce(restorer, options, job, data, hints)
     except SfarlError as error:
         return error  # raised, it would fill the worker's log with a traceback
 
@@ -53,7 +63,11 @@ def _collect(future: Any, job: Job) -> Product:
 
 
 def run_on_cluster(
-    jobs: Sequence[Job], address: str, model: bytes, settings: dict[str, Any], options: Options
+    jobs: Sequence[Job],
+    address: str,
+    worker: Worker,
+    options: Options,
+    hints: Callable[[str | None], Hints],
 ) -> Iterator[Outcome]:
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
@@ -61,7 +75,7 @@ def run_on_cluster(
         raise SfarlError(f"{address}: no Dask scheduler answers: {cause(error)}") from error
     with client:
         # Tasks carry their own data: what is scattered to a worker dies with it.
-        work = partial(_work, model, tuple(settings.items()), options)
+        work = partial(_work, worker, options)
         running = as_completed(loop=client.loop)
         owners: dict[Any, Job] = {}
 
@@ -72,7 +86,7 @@ def run_on_cluster(
 
         for job in jobs:
             try:
-                inputs = read_bytes(job.source), kernel_for(job, options)
+                inputs = read_bytes(job.source), hints(job.kernel)
             except SfarlError as error:
                 yield Outcome(job, "failed", str(error))
                 continue

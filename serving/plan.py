@@ -10,8 +10,8 @@ from pathlib import Path
 from sfarl_tf.errors import UsageError
 from sfarl_tf.files import identity, refuse_overwriting
 from sfarl_tf.kernels import SUFFIXES, kernel_files
-from sfarl_tf.pairing import try_match
 from sfarl_tf.pictures import FORMATS, find_pictures, is_picture
+from sfarl_tf.pictures.pairing import try_match
 
 PIPE = Path("-")
 
@@ -138,3 +138,11 @@ def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence
         if key in owners:
             raise UsageError(f"{owners[key]} and {source} would both be written to {target}")
         owners[key] = source
+
+
+def is_done(job: Job) -> bool:
+    """Whether an earlier run has left all of its outputs."""
+    outputs = [path for path in (job.target, job.kernel_target) if path]
+    if PIPE in (job.source, job.target):
+        return False
+    return all(path.is_file() and path.stat().st_size for path in outputs)

@@ -1,14 +1,36 @@
-"""What a batch says of itself: a closing line, and a JSON report."""
+"""What a batch says of itself: its progress, a closing line, and a JSON report."""
 
 import json
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from sfarl_tf.files import write_bytes
 
-from .batch import Outcome
+from .pipeline import Outcome
+from .plan import Job
 
 FORMAT_VERSION = 1
+
+
+def follow(outcomes: Iterable[Outcome], jobs: Sequence[Job], quiet: bool) -> list[Outcome]:
+    """Tell each failure and note as it comes. Returns the outcomes in the order of the jobs."""
+    found, say = {}, partial(print, file=sys.stderr)
+    with ExitStack() as stack:
+        if not quiet and len(jobs) > 1:
+            from tqdm import tqdm
+
+            interval = 0.1 if sys.stderr.isatty() else 10
+            bar = tqdm(outcomes, total=len(jobs), unit="picture", mininterval=interval)
+            outcomes, say = stack.enter_context(bar), partial(bar.write, file=sys.stderr)
+        for outcome in outcomes:
+            found[outcome.job] = outcome
+            notes = outcome.notes and f"{outcome.job.source}: {'; '.join(outcome.notes)}"
+            if line := outcome.error or notes:
+                say(f"sfarl: {line}")
+    return [found[job] for job in jobs]
 
 
 def counts(outcomes: Sequence[Outcome]) -> dict[str, int]:
@@ -32,6 +54,7 @@ def write_report(path: Path, outcomes: Sequence[Outcome], model: str, seconds: f
             "status": outcome.status,
             "error": outcome.error,
             "notes": outcome.notes,
+            "model": outcome.model,
             "sigma": outcome.sigma,
             "seconds": round(outcome.seconds, 3),
         }

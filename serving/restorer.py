@@ -1,31 +1,34 @@
-"""Picture → planes → model → planes → picture."""
+"""Picture → diagnosis → tiles → model → picture."""
 
 import math
+import threading
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
 
-from sfarl_tf import colour
-from sfarl_tf.arrays import Array
-from sfarl_tf.errors import SfarlError, UsageError
+from sfarl_tf.errors import UsageError
 from sfarl_tf.files import PathLike
-from sfarl_tf.kernels import check_fit, load_kernel
-from sfarl_tf.metadata import Metadata
-from sfarl_tf.pictures import Picture, from_pil, to_pil
+from sfarl_tf.kernels import load_kernel
+from sfarl_tf.pictures import Picture, colour
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.transparency import fill_hidden
+from sfarl_tf.specs.metadata import Metadata
+from sfarl_tf.specs.tables import suggestion
 
-from .session import Session
-from .tiles import restore_tiled
-
-Photo = TypeVar("Photo", Array, Image.Image)
-TILE, BLUR_TILE, BLUR_BLEND = 2048, 640, 24  # a blur's cost for each pixel grows with its tile
+from .photos import Photo, check_values, in_kind
+from .session import Model, Session
+from .tasks import TASKS, Hints, Task, Treatment
+from .tiles import restore_in_tiles
+from .workers import Turn
 
 
 class Restored(NamedTuple):
     picture: Picture
-    kernel: Array | None = None
-    sigma: float | None = None  # grey levels
+    treatment: Treatment
+    model: str
+    waited: float  # seconds, for other pictures' tiles
 
 
 class Restorer:
@@ -51,17 +54,30 @@ class Restorer:
             raise UsageError(f"strength must be from 0 to 2, not {strength}")
         if (tile or 0) < 0 or (threads is not None and threads < 1):
             raise UsageError("tile must be at least 0, and threads at least 1")
-        self._session = Session(model, device, threads, stages)
         self._tile, self._strength, self._dehaze = tile, strength, dehaze
+        self._open, self._stages = partial(Session, device=device, threads=threads), stages
+        self._usual = self._open(Model(model), stages=stages)
+        self._task = TASKS.get(self.metadata.task) or Task()
+        self._free = threading.Semaphore(self._usual.workers)
+        self._defaults: dict[str, Session] = {}  # by name, when the task chooses for each picture
+
+    @classmethod
+    def for_task(cls, task: str, **options: Any) -> "Restorer":
+        """What the command of this name does: each picture gets the shipped model that suits it."""
+        if task not in TASKS:
+            raise UsageError(f"no task is named {task!r}: {suggestion(task, TASKS)}")
+        restorer = cls(usual := TASKS[task].models[0], **options)
+        restorer._defaults[usual] = restorer._usual
+        return restorer
 
     @property
     def metadata(self) -> Metadata:
-        return self._session.metadata
+        return self._usual.metadata
 
     @property
     def provider(self) -> str:
         """The execution provider that is really in use."""
-        return self._session.provider
+        return self._usual.provider
 
     def __call__(
         self, photo: Photo, *, kernel: PathLike | Array | None = None, sigma: float | None = None
@@ -71,105 +87,79 @@ class Restorer:
         The result is of the same kind. `kernel` is an array, a file or a formula, and `sigma` is
         in grey levels of 0..255. If the model needs one that is not given, it is estimated.
         """
-        source, kernel = kernel, None if kernel is None else load_kernel(kernel)
-        if isinstance(photo, Image.Image):
-            check_fit(source, kernel, (photo.height, photo.width))
-            return to_pil(self._restore(from_pil(photo), kernel, sigma).picture)
-        channels = np.atleast_3d(_checked(photo))
-        check_fit(source, kernel, photo.shape)
-        colours = channels[..., 0] if channels.shape[2] == 1 else channels[..., :3]
-        restored = self._restore(Picture(colours), kernel, sigma).picture.pixels
-        return np.dstack([restored, channels[..., 3:]]).reshape(photo.shape)
+        name = None if isinstance(kernel, np.ndarray | list) else str(kernel)
+        hints = Hints(sigma, None if kernel is None else load_kernel(kernel), name)
+        return in_kind(photo, lambda picture: self.treat(picture, hints).picture)
 
-    def _restore(
-        self, picture: Picture, kernel: Array | None, sigma: float | None, **estimating: Any
-    ) -> Restored:
-        pixels, inputs = picture.pixels, self.metadata.inputs
-        _check_values(picture)
-        for name, value in (("kernel", kernel), ("sigma", sigma)):
-            if value is not None and name not in inputs:
-                raise UsageError(f"{self._session.name} takes no {name}")
-        if sigma is not None and not 0 <= sigma <= 255:
-            raise UsageError(f"sigma must be from 0 to 255, not {sigma}")
+    def treat(self, picture: Picture, hints: Hints) -> Restored:
+        """For the batch. A picture that is left as it is comes back as the same object."""
+        check_values(picture)
+        hidden = None if picture.alpha is None or picture.alpha.all() else picture.alpha == 0
+        pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
         # Grey that was saved as RGB must give what the grey file gives.
-        grey_as_rgb = pixels.ndim == 3 and self.metadata.plane != "studio-luma" and _is_grey(pixels)
-        pixels = pixels[..., 0] if grey_as_rgb else pixels
+        if pixels.ndim == 3 and self.metadata.plane != "studio-luma" and _is_grey(pixels):
+            pixels = pixels[..., 0]
+        session = self._session_for(pixels, hints)
         if self._dehaze:
-            from .dehaze import dehaze
+            from .haze import dehaze
 
             pixels = dehaze(pixels)
 
-        needless = False
-        if "sigma" in inputs and sigma is None:
-            from sfarl_tf.estimation import estimate_sigma
+        treatment = self._task.diagnose(pixels, session.metadata, hints)
+        turn, result = Turn(session.workers, self._free), pixels
+        if (tiling := treatment.tiling) and self._strength:
+            tiling = tiling if self._tile is None else tiling._replace(side=self._tile)
+            restore = partial(self._restore_tile, session, treatment)
+            result = restore_in_tiles(pixels, restore, tiling, turn.map)
+            treatment = self._task.review(pixels, result, treatment)
+        picture.notes.extend([treatment.note] if treatment.note else [])
+        return Restored(_with_pixels(picture, result, hidden), treatment, session.name, turn.waited)
 
-            sigma = 255 * estimate_sigma(pixels)
-        if "kernel" in inputs and kernel is None:
-            from sfarl_tf.estimation import estimate_kernel, is_negligible
+    def _session_for(self, pixels: Array, hints: Hints) -> Session:
+        session = self._usual
+        if self._defaults:
+            if (name := self._task.model_for(pixels, hints)) not in self._defaults:
+                model, stages = Model(name), self._stages
+                # --stages counts in the usual model; another stops at the same share of its own.
+                stages = stages and math.ceil(stages * model.metadata.stages / self.metadata.stages)
+                self._defaults[name] = self._open(model, stages=stages)
+            session = self._defaults[name]
+        check_hints(hints, session.name, session.metadata)
+        return session
 
-            if needless := is_negligible(kernel := estimate_kernel(pixels, **estimating)):
-                picture.notes.append("no blur was found, so it is left as it is")
-        if not (needless or sigma == 0):
-            pixels = self._in_tiles(pixels, kernel, (sigma or 0) / 255)
-        pixels = np.dstack([pixels] * 3) if grey_as_rgb else pixels
-        return Restored(replace(picture, pixels=pixels), kernel, sigma)
+    def _restore_tile(self, session: Session, treatment: Treatment, values: Array) -> Array:
+        plane, names = session.metadata.plane, session.metadata.inputs[1:]
+        planes = colour.split(values, plane)
+        kernel = None if treatment.kernel is None else treatment.kernel[None]
 
-    def _in_tiles(self, pixels: Array, kernel: Array | None, sigma: float) -> Array:
-        plane, overlap = self.metadata.plane, self.metadata.overlap
-        gains = colour.noise_gains(pixels.ndim, plane)
-        in_range = pixels.dtype.kind != "f" or 0 <= pixels.min() <= pixels.max() <= 1
+        def run(part: Array, gain: float) -> Array:
+            given = {"kernel": kernel, "sigma": (treatment.sigma or 0) / 255 * gain}
+            return session(part, {name: given[name] for name in names})
 
-        def restore(values: Array) -> Array:
-            planes = zip(colour.split(values, plane), gains, strict=False)
-            change = [self._session(p, kernel, sigma * gain) - p for p, gain in planes]
-            restored = colour.merge(values, np.stack(change), plane)
-            if sigma and in_range:
-                from .clipping import declip
+        if session.metadata.channels == 3:
+            results = run(np.broadcast_to(planes, (3, *values.shape[:2])), 1)
+        else:
+            gains = colour.noise_gains(values.ndim, plane)
+            results = np.concatenate(list(map(run, planes[:, None], gains)))
+        restored = treatment.finish(values, colour.merge(values, planes, results, plane))
+        return restored if self._strength == 1 else values + self._strength * (restored - values)
 
-                restored = declip(restored, sigma)
-            if kernel is not None and plane != "studio-luma":  # imported weights run as published
-                from .clipping import keep_burnt_out
 
-                restored = keep_burnt_out(values, restored)
-            if self._strength != 1:
-                restored = values + self._strength * (restored - values)
-            return restored
+def check_hints(hints: Hints, name: str, model: Metadata) -> None:
+    for key, value in (("kernel", hints.kernel), ("sigma", hints.sigma)):
+        if value is not None and key not in model.inputs:
+            raise UsageError(f"{name} takes no {key}")
+    if hints.sigma is not None and not 0 <= hints.sigma <= 255:
+        raise UsageError(f"sigma must be from 0 to 255, not {hints.sigma}")
 
-        tile, blend = TILE, 0
-        if kernel is not None:
-            tile, blend, overlap = BLUR_TILE, BLUR_BLEND, overlap + max(kernel.shape)
-        tile = tile if self._tile is None else self._tile
-        return restore_tiled(pixels, restore, tile, overlap, blend)
+
+def _with_pixels(picture: Picture, pixels: Array, hidden: Array | None) -> Picture:
+    pixels = pixels if pixels.ndim == picture.pixels.ndim else np.dstack([pixels] * 3)
+    if hidden is not None:
+        pixels[hidden] = picture.pixels[hidden]
+    same = all(np.array_equal(pixels[::n], picture.pixels[::n]) for n in (16, 1))
+    return picture if same else replace(picture, pixels=pixels)
 
 
 def _is_grey(pixels: Array) -> bool:
     return all((part[..., 1:] == part[..., :1]).all() for part in (pixels[::16], pixels))
-
-
-def _checked(photo: Any) -> Array:
-    if not isinstance(photo, np.ndarray):
-        raise SfarlError(
-            f"the picture must be a NumPy array or a PIL image, not {type(photo).__name__}"
-        )
-    if photo.dtype.kind != "f" and photo.dtype.name not in ("uint8", "uint16"):
-        raise SfarlError(f"the picture's dtype must be uint8, uint16 or float, not {photo.dtype}")
-    if not photo.size or not (photo.ndim == 2 or photo.shape[2:] in ((1,), (3,), (4,))):
-        raise SfarlError(
-            f"the picture's shape {photo.shape} is ambiguous or empty:"
-            " give [H, W], or [H, W, C] with 1, 3 or 4 channels last"
-        )
-    if photo.dtype.kind == "f" and not np.isfinite(photo[..., 3:]).all():
-        raise SfarlError("the picture holds NaN or infinity")
-    return photo
-
-
-def _check_values(picture: Picture) -> None:
-    if picture.pixels.dtype.kind != "f":
-        return
-    low, high = float(picture.pixels.min()), float(picture.pixels.max())
-    if not math.isfinite(low + high):
-        raise SfarlError("the picture holds NaN or infinity")
-    if high > 4 or low < -3:  # unclipped noise may stray past 0..1, but not this far
-        raise SfarlError(f"a float picture must lie in 0..1, not {low:g}..{high:g}")
-    if high > 1 or low < 0:
-        picture.notes.append("its values outside 0..1 are clipped")

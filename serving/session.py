@@ -1,25 +1,32 @@
 """An exported model, open in onnxruntime."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import onnxruntime
 
-from sfarl_tf.arrays import Array
+from sfarl_tf.cores import cores
 from sfarl_tf.errors import SfarlError, UsageError, cause, naming
 from sfarl_tf.files import PathLike, read_bytes
-from sfarl_tf.machine import cores
-from sfarl_tf.metadata import Metadata, stage_tensor
-from sfarl_tf.presets import locate
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.metadata import onnx_metadata, stage_tensor
+from sfarl_tf.specs.shipped import locate
 
 from . import devices
 
-NOT_ONNX = "is truncated or damaged, or is not an ONNX model"
+
+class Model:
+    """A file's bytes and what they say. Opened from bytes, it can lead to no other file."""
+
+    def __init__(self, model: PathLike | bytes) -> None:
+        self.name = "the model" if isinstance(model, bytes) else str(model)
+        self.data = model if isinstance(model, bytes) else _read(model)
+        with naming(self.name):
+            self.metadata = onnx_metadata(self.data)
 
 
-def read_model(model: PathLike) -> bytes:
-    """A model is opened from its bytes, so it cannot lead the runtime to any other file."""
+def _read(model: PathLike) -> bytes:
     path = locate(model, ".onnx")
     if path.is_dir() or path.suffix.lower() in (".keras", ".tflite", ".mat"):
         raise SfarlError(f"{path}: is not an ONNX file; `sfarl export MODEL.keras` makes one")
@@ -29,27 +36,26 @@ def read_model(model: PathLike) -> bytes:
 class Session:
     def __init__(
         self,
-        model: PathLike | bytes,
+        model: Model,
         device: str = "auto",
         threads: int | None = None,
         stages: int | None = None,
     ) -> None:
-        provider = devices.choose(device)
-        self.name = "the model" if isinstance(model, bytes) else str(model)
-        data = model if isinstance(model, bytes) else read_model(model)
+        provider, threads = devices.choose(device), threads or cores()
+        self.name, self.metadata = model.name, model.metadata
+        # A model on a grid needs little overlap, so each core can have a small tile of its own.
+        self.workers = threads if self.metadata.grid > 1 and provider[0] == devices.CPU else 1
         options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = threads or cores(), 4
+        options.intra_op_num_threads, options.log_severity_level = threads // self.workers, 4
         options.add_session_config_entry("session.force_spinning_stop", "1")  # files need cores too
         with naming(self.name):
-            data = data if stages is None else _cut(data, stages)
+            data = model.data if stages is None else _cut(model, stages)
             try:
                 self._session = _open(data, options, provider)
             except Exception as error:  # onnxruntime's errors share no base class
-                parse_model(data)  # the file itself may say what is wrong
                 if device != "auto" or provider[0] == devices.CPU:
                     raise SfarlError(f"cannot be loaded on {device}: {cause(error)}") from error
                 self._session = _open(data, options, (devices.CPU, {}))
-            self.metadata = Metadata.from_strings(self._session.get_modelmeta().custom_metadata_map)
         self.provider: str = self._session.get_providers()[0]
         if device != "auto" and self.provider != provider[0]:
             raise SfarlError(
@@ -57,15 +63,13 @@ class Session:
                 " for CUDA's libraries, pip install 'sfarl-tf[cuda]'"
             )
 
-    def __call__(self, plane: Array, kernel: Array | None = None, sigma: float = 0) -> Array:
-        """One plane [H, W] in 0..1, restored."""
-        given = {"image": plane[None, None], "sigma": [sigma]}
-        given |= {} if kernel is None else {"kernel": kernel[None, None]}
-        feed = {
-            name: np.ascontiguousarray(given[name], np.float32) for name in self.metadata.inputs
-        }
+    def __call__(self, planes: Array, given: Mapping[str, Any]) -> Array:
+        """[channels, H, W] in 0..1, restored. `given` has the model's other inputs."""
+        feed = {name: np.asarray(value, np.float32)[None] for name, value in given.items()}
         try:
-            restored = self._session.run(None, feed)[0][0, 0]
+            [restored] = self._session.run(
+                None, feed | {"image": planes.astype("f", copy=False)[None]}
+            )[0]
         except Exception as error:
             raise SfarlError(f"{self.name} failed to run: {cause(error)}") from error
         if not np.isfinite(restored).all():
@@ -77,21 +81,14 @@ def _open(data: bytes, options: Any, provider: devices.Provider) -> Any:
     return onnxruntime.InferenceSession(data, options, [provider], enable_fallback=0)
 
 
-def parse_model(data: bytes) -> tuple[Any, Metadata]:
+def _cut(model: Model, stages: int) -> bytes:
+    """The model with an earlier stage's x wired to its output, and the later stages gone."""
     import onnx
 
     try:
-        proto = onnx.load_from_string(data)
+        proto, metadata = onnx.load_from_string(model.data), model.metadata
     except Exception as error:
-        raise SfarlError(NOT_ONNX) from error
-    if not (proto.graph.node and proto.opset_import):
-        raise SfarlError(NOT_ONNX)
-    return proto, Metadata.from_strings({entry.key: entry.value for entry in proto.metadata_props})
-
-
-def _cut(data: bytes, stages: int) -> bytes:
-    """The model with an earlier stage's x wired to its output, and the later stages gone."""
-    proto, metadata = parse_model(data)
+        raise SfarlError(f"is damaged: {cause(error)}") from error
     if not 1 <= stages <= metadata.stages:
         raise UsageError(f"has {metadata.stages} stages, so it cannot stop after {stages}")
     last, needed, kept = stage_tensor(metadata.stages), {proto.graph.output[0].name}, []

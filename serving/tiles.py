@@ -2,12 +2,26 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sfarl_tf.arrays import Array, from_unit, to_unit
+from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
+from sfarl_tf.specs.metadata import Metadata
+
+TILE, GRID_TILE = 2048, 512
+
+
+class Tiling(NamedTuple):
+    side: int  # 0 for the whole picture
+    overlap: int
+    blend: int = 0  # the pixels over which a tile fades into the one before
+    grid: int = 1  # tiles start at multiples of this
+
+    @classmethod
+    def of(cls, model: Metadata) -> "Tiling":
+        return cls(GRID_TILE if model.grid > 1 else TILE, model.overlap, grid=model.grid)
 
 
 class Span(NamedTuple):
@@ -21,37 +35,58 @@ class Span(NamedTuple):
         return slice(self.kept.start - self.seen.start, self.kept.stop - self.seen.start)
 
 
-def spans(length: int, tile: int, overlap: int, blend: int = 0) -> list[Span]:
-    """All of one size, which is what a GPU wants. Each keeps `blend` pixels of the one before."""
-    margin = overlap + blend
-    if not tile or length <= tile + 2 * margin:
+def spans(length: int, tiling: Tiling) -> list[Span]:
+    """All of one size, which is what a GPU wants, but for a last cell of the grid that is short."""
+    side, overlap, blend, grid = tiling
+
+    def on_grid(pixels: float) -> int:
+        return math.ceil(pixels / grid) * grid
+
+    margin, padded = on_grid(overlap + blend), on_grid(length)
+    if not side or padded <= on_grid(side) + 2 * margin:
         return [Span(slice(0, length), slice(0, length))]
-    count = math.ceil((length - 2 * margin) / tile)
-    step = math.ceil((length - 2 * margin) / count)
-    window = step + 2 * margin
+    inner = padded - 2 * margin
+    step = on_grid(inner / math.ceil(inner / side))
+    count, window = math.ceil(inner / step), step + 2 * margin
     cuts = [0, *(margin + i * step for i in range(1, count)), length]
-    starts = [min(i * step, length - window) for i in range(count)]
+    starts = [min(i * step, padded - window) for i in range(count)]
     return [
-        Span(slice(start, start + window), slice(max(low - blend, 0), high))
+        Span(slice(start, min(start + window, length)), slice(max(low - blend, 0), high))
         for start, (low, high) in zip(starts, itertools.pairwise(cuts), strict=True)
     ]
 
 
-def restore_tiled(
-    pixels: Array, restore: Callable[[Array], Array], tile: int, overlap: int, blend: int = 0
+def restore_in_tiles(
+    pixels: Array,
+    restore: Callable[[Array], Array],
+    tiling: Tiling,
+    each: Callable[[Any, list[Any]], Iterable[Array]] = map,
 ) -> Array:
-    """`restore` maps values in 0..1. Only one tile at a time is ever held as floats."""
+    """`restore` maps values in 0..1. Only the tiles that `each` has in hand are floats."""
+
+    def work(tile: tuple[Span, Span]) -> Array:
+        rows, columns = tile
+        values = restore(_as_values(pixels[rows.seen, columns.seen]))[rows.within, columns.within]
+        return values if tiling.blend else from_unit(values, pixels.dtype)
+
     result = np.zeros(pixels.shape, pixels.dtype)
-    grid = [spans(length, tile, overlap, blend) for length in pixels.shape[:2]]
-    for rows, columns in itertools.product(*grid):
-        values = restore(to_unit(pixels[rows.seen, columns.seen]))[rows.within, columns.within]
-        if blend:
-            share = np.outer(_fade_in(rows, blend), _fade_in(columns, blend))
-            share = share if values.ndim == 2 else share[..., None]
+    tiles = list(itertools.product(*(spans(length, tiling) for length in pixels.shape[:2])))
+    for done, (rows, columns) in zip(each(work, tiles), tiles, strict=True):
+        if tiling.blend:
+            share = np.outer(_fade_in(rows, tiling.blend), _fade_in(columns, tiling.blend))
+            share = share if done.ndim == 2 else share[..., None]
             before = to_unit(result[rows.kept, columns.kept])
-            values = before + share * (values.clip(0, 1) - before)
-        result[rows.kept, columns.kept] = from_unit(values, pixels.dtype)
+            done = from_unit(before + share * (done.clip(0, 1) - before), pixels.dtype)
+        for channel, plane in enumerate(np.moveaxis(np.atleast_3d(done), 2, 0)):
+            np.atleast_3d(result)[rows.kept, columns.kept, channel] = plane
     return result
+
+
+def _as_values(pixels: Array) -> Array:
+    """Each channel lies together in memory, as the model and NumPy's loops want it."""
+    if pixels.ndim == 2:
+        return to_unit(pixels)
+    return np.moveaxis(to_unit(np.stack([pixels[..., c] for c in range(3)])), 0, 2)
 
 
 def _fade_in(span: Span, blend: int) -> Array:

@@ -24,7 +24,7 @@ _HOMES = {
     "load_model": "model",
     "LogMSE": "training.losses",
     "NegativeSSIM": "training.losses",
-    "load_pairs": "training.data",
+    "load_pairs": "training.datasets",
     "export_model": "export",
     "Restorer": "serving",
     "SfarlError": "errors",

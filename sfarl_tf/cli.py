@@ -7,24 +7,25 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from keyword import iskeyword
 from typing import NoReturn
 
 from . import __version__
 from .errors import SfarlError, UsageError, naming_extras
 
-# A command's module has `configure(parser, name)` and `run(args) -> exit status`.
+# Each is a module in commands/, with `configure(parser)` and `run(args) -> exit status`.
 COMMANDS = {
-    "derain": ("serving.restore_command", "remove rain streaks from pictures"),
-    "denoise": ("serving.restore_command", "remove noise from pictures"),
-    "deblur": ("serving.restore_command", "remove camera shake or defocus from pictures"),
-    "models": ("serving.models_command", "list the shipped models"),
-    "evaluate": ("commands.evaluate", "score restored pictures against clean ones"),
-    "degrade": ("training.degrade_command", "make rainy, blurred or noisy pairs"),
-    "train": ("training.train_command", "train a model from a recipe or from your own pairs"),
-    "export": ("export.export_command", "freeze a model to ONNX, TFLite or SavedModel"),
-    "import": ("commands.import_weights", "convert the paper's MATLAB weights"),
-    "transfer": ("commands.transfer", "copy one model's fidelity or regularizer into another"),
-    "inspect": ("training.inspect_command", "summarise a model, and draw what it has learned"),
+    "denoise": "remove noise and JPEG's blocks from pictures",
+    "deblur": "remove camera shake or defocus from pictures",
+    "derain": "remove rain streaks from pictures",
+    "models": "list the shipped models",
+    "evaluate": "score restored pictures against clean ones",
+    "degrade": "make rainy, blurred or noisy pairs",
+    "train": "train a model from a recipe or from your own pairs",
+    "export": "freeze a model to ONNX, TFLite or SavedModel",
+    "import": "convert the paper's MATLAB weights",
+    "transfer": "copy one model's fidelity or regularizer into another",
+    "inspect": "summarise a model, and draw what it has learned",
 }
 
 
@@ -36,7 +37,6 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0; 1 if anything failed; 2 for a wrong call; 130 when interrupted."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")  # it adds noise, and no speed at our sizes
     # What a decoder thinks of a damaged file reaches the user as our own one line.
     warnings.filterwarnings("ignore", module="PIL")
     for library in ("tifffile", "imagecodecs", "PIL"):
@@ -62,14 +62,15 @@ def _dispatch(argv: list[str]) -> int:
     parser = _Parser(prog="sfarl", description="Restore pictures whose damage is partly known.")
     parser.add_argument("--version", action="version", version=f"sfarl {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, (_, summary) in COMMANDS.items():
+    for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)
     name = parser.parse_args(argv[:1]).command
-    module, summary = COMMANDS[name]
+    if name != "train":  # which chooses for itself; to the others oneDNN adds only a banner
+        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     with naming_extras(f"`sfarl {name}`"):
-        command = import_module(f"sfarl_tf.{module}")
-        parser = _Parser(prog=f"sfarl {name}", description=summary, allow_abbrev=False)
-        command.configure(parser, name)
+        command = import_module(f"sfarl_tf.commands.{name}{'_' * iskeyword(name)}")
+        parser = _Parser(prog=f"sfarl {name}", description=COMMANDS[name], allow_abbrev=False)
+        command.configure(parser)
         return command.run(parser.parse_intermixed_args(argv[1:], argparse.Namespace(command=name)))
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_TRAIN = "tensorflow keras numba threadpoolctl tf2onnx ai_edge_litert matplotlib tensorboard"
+_TRAIN = (
+    "tensorflow keras numba threadpoolctl tf2onnx ai_edge_litert matplotlib tensorboard tomli_w"
+)
 _EXTRAS = dict.fromkeys(_TRAIN.split(), "train") | {"dask": "cluster", "distributed": "cluster"}
 
 
@@ -25,6 +27,14 @@ def cause(error: BaseException) -> str:
     return text.splitlines()[0]
 
 
+def check_version(found: int, ours: int, kind: type[SfarlError] = SfarlError) -> None:
+    if found > ours:
+        raise kind(
+            f"has format version {found}, from a newer sfarl-tf (this one reads up to {ours});"
+            " upgrade"
+        )
+
+
 @contextmanager
 def naming(subject: object) -> Iterator[None]:
     """Put the name of a file in front of errors raised by code that does not know it."""
@@ -34,6 +44,20 @@ def naming(subject: object) -> Iterator[None]:
         if str(error).startswith(f"{subject}: "):
             raise
         raise type(error)(f"{subject}: {error}") from error
+
+
+@contextmanager
+def guarding(subject: object) -> Iterator[None]:
+    """Any failure as one named line: one odd picture must not end a night's batch."""
+    with naming(subject):
+        try:
+            yield
+        except SfarlError:
+            raise
+        except MemoryError as error:
+            raise SfarlError("there is not enough memory for it") from error
+        except Exception as error:
+            raise SfarlError(f"failed with {type(error).__name__}: {cause(error)}") from error
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import hypothesis
 import pytest
+import skimage.data
 
 from sfarl_tf import Restorer
 from sfarl_tf.cli import main
@@ -40,3 +41,8 @@ def data():
 @pytest.fixture(scope="session")
 def derain():
     return Restorer("derain")
+
+
+@pytest.fixture(scope="module")
+def camera():
+    return skimage.data.camera()[50:350, 130:430] / 255

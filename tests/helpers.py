@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import skimage.data
 from PIL import Image
+from scipy import signal
 
-from sfarl_tf.degradations import Degradation, Rain
+from sfarl_tf.damage import Degradation, Rain, Shake
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -22,6 +23,14 @@ KINDS = {
     "noise": {"task": "denoise", "noise": "given", **EXTENDED},
     "blur": {"task": "deblur", "noise": "estimated", "inverse": True, **EXTENDED},
     "zero-padded blur": {"task": "deblur", "border": "zero"},
+    "gated": {
+        "task": "denoise",
+        "term": "gated",
+        "noise": "optional",
+        "width": 16,
+        "filters": [8, 12],
+        "pooling": [1, 4],
+    },
 }
 
 
@@ -38,6 +47,22 @@ def rainy(pixels, seed=0):
     damage = Degradation(rain=Rain(kinds=("bright",)))
     values = damage.apply(pixels / np.float32(255), np.random.default_rng(seed)).degraded
     return np.rint(values * 255).astype(np.uint8)
+
+
+def noisy(pixels, sigma):
+    noise = np.random.default_rng(0).normal(0, sigma, pixels.shape)
+    return np.rint(pixels + noise).clip(0, 255).astype(np.uint8)
+
+
+SHAKE = Shake((15, 15)).kernel(np.random.default_rng(3))
+
+
+def shaken(plane, kernel=SHAKE):
+    """Blurred as in a camera, where light from beyond the frame comes in."""
+    blurred = signal.fftconvolve(plane, kernel, "valid")
+    top, left = (n // 2 for n in kernel.shape)
+    noise = np.random.default_rng(0).normal(0, 0.004, blurred.shape)
+    return (blurred + noise).clip(0, 1), plane[top:, left:][: blurred.shape[0], : blurred.shape[1]]
 
 
 def save(pixels, path, **options):
@@ -68,14 +93,16 @@ def small_model(kind="rain", **options):
     """Its weights are shaken, so that no symmetry of a new model hides a mistake."""
     from sfarl_tf import SFARL
 
-    model, rng = SFARL(**SMALL | KINDS[kind] | options), np.random.default_rng(1)
+    shape = {"stages": 2} if kind == "gated" else SMALL
+    model, rng = SFARL(**shape | KINDS[kind] | options), np.random.default_rng(1)
     model.set_weights([w + rng.normal(0, 0.03, w.shape) for w in model.get_weights()])
     return model
 
 
 def inputs_for(model, count=2, height=19, width=26):
     rng = np.random.default_rng(2)
-    planes = np.stack([photo(height, width, 25 * i)[..., 1:2] for i in range(count)]) / 255
+    planes = np.stack([photo(height, width, 25 * i) for i in range(count)]) / 255
+    planes = planes if model.architecture.channels == 3 else planes[..., 1:2]
     given = {
         "image": planes + rng.normal(0, 0.02, planes.shape).clip(0, 1),
         "kernel": rng.random((count, 3, 4, 1)),

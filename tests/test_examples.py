@@ -12,7 +12,7 @@ import skimage.data
 from helpers import FIXTURES, ROOT, largest_difference, load, photo, rainy, save
 
 from sfarl_tf import Restorer
-from sfarl_tf.presets import shipped
+from sfarl_tf.specs.shipped import shipped
 
 WEB = ROOT / "examples/web"
 

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from helpers import FIXTURES, largest_difference
-from test_export import RUNNERS
+from runtimes import RUNNERS
 
 from sfarl_tf import Restorer, load_model
 

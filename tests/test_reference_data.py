@@ -7,7 +7,7 @@ import pytest
 from helpers import load
 
 from sfarl_tf import Restorer, export_model, load_model
-from sfarl_tf.metrics import score
+from sfarl_tf.pictures.metrics import score
 
 
 def mean_psnr(sfarl, restored, clean):

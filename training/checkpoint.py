@@ -1,4 +1,7 @@
-"""One file that holds all of a run: weights, optimizer, phase, schedule and log."""
+"""One file that holds all of a run: weights, optimizer, phase, schedule and log.
+
+Version 2 added `settings`, and its `fingerprint` is of the pictures alone.
+"""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -7,16 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from sfarl_tf.errors import SfarlError, cause
+from sfarl_tf.errors import SfarlError, cause, check_version, naming
 from sfarl_tf.files import atomic
 from sfarl_tf.model import SFARL
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
 class State:
-    fingerprint: str  # of the recipe and the data
+    fingerprint: str
+    settings: dict[str, Any] | None = None
     phase: int = 0
     step: int = 0
     phase_step: int = 0
@@ -44,8 +48,8 @@ def read_state(path: Path) -> State:
             header = json.loads(str(arrays["header"]))
     except Exception as error:
         raise SfarlError(f"{path}: is damaged ({cause(error)}); --restart begins again") from error
-    if header["version"] > FORMAT_VERSION:
-        raise SfarlError(f"{path}: has format version {header['version']}, from a newer sfarl-tf")
+    with naming(path):
+        check_version(header["version"], FORMAT_VERSION)
     return State(**header["state"])
 
 

@@ -3,11 +3,12 @@
 import json
 import os
 import re
+from pathlib import Path
 
 import tensorflow as tf
 
+from sfarl_tf.cores import cores
 from sfarl_tf.errors import SfarlError, UsageError, cause
-from sfarl_tf.machine import cores
 
 
 def choose_strategy(device: str = "auto", kind: str = "auto") -> tf.distribute.Strategy:
@@ -41,6 +42,16 @@ def choose_strategy(device: str = "auto", kind: str = "auto") -> tf.distribute.S
         devices = tf.config.list_logical_devices("GPU" if gpus else "CPU")
         return tf.distribute.MirroredStrategy([device.name for device in devices])
     return tf.distribute.get_strategy()
+
+
+def has_bfloat16() -> bool:
+    """Whether we train on a CPU that multiplies in bfloat16. On any other it is far slower."""
+    if tf.config.get_visible_devices("GPU") or os.environ.get("TF_ENABLE_ONEDNN_OPTS") == "0":
+        return False
+    try:
+        return "avx512_bf16" in Path("/proc/cpuinfo").read_text()
+    except OSError:
+        return False
 
 
 def describe(strategy: tf.distribute.Strategy) -> str:

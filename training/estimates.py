@@ -16,17 +16,18 @@ from numpy.random import Generator
 from scipy import fft, ndimage
 from tqdm import tqdm
 
-from sfarl_tf import colour, kernels
-from sfarl_tf.arrays import Array, to_unit
-from sfarl_tf.degradations import Shake
-from sfarl_tf.degradations.blur import blur, make_periodic, roughness, spectrum
+from sfarl_tf import kernels
+from sfarl_tf.damage import Shake
 from sfarl_tf.errors import SfarlError, UsageError, cause
-from sfarl_tf.estimation import ESTIMATORS
 from sfarl_tf.files import write_bytes
-from sfarl_tf.pictures import read_picture
-from sfarl_tf.settings import Range
+from sfarl_tf.kernels.convolution import blur, make_periodic, roughness, spectrum
+from sfarl_tf.kernels.estimation import ESTIMATORS
+from sfarl_tf.pictures import colour, read_picture
+from sfarl_tf.pictures.pixels import Array, to_unit
+from sfarl_tf.specs.tables import Range
 
-from .recipe import Recipe, fingerprint
+from .recipe import Recipe
+from .statement import fingerprint
 
 SIDE = 256  # of the crop that the estimator sees
 SLACK = 4  # pixels round a kernel, for aligning and widening it
@@ -47,8 +48,8 @@ class KernelErrors:
 
     @classmethod
     def gather(cls, photos: Sequence[Path], recipe: Recipe) -> "KernelErrors":
-        settings, degradation = recipe.estimates, recipe.degradation
-        assert settings and degradation and degradation.shake
+        settings, degradation = recipe.estimates, recipe.degradation[0]
+        assert settings and degradation.shake
         estimators = {name: _estimator(name) for name in settings.estimators}
         folder = Path(settings.cache, fingerprint([1, degradation.shake], list(photos)))
         samples, drawn = [], dict.fromkeys(estimators, 0)

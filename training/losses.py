@@ -1,4 +1,4 @@
-"""Losses on planes [N, H, W, 1] in 0..1. Any Keras loss works as well."""
+"""Losses on pictures [N, H, W, C] in 0..1. Any Keras loss works as well."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,9 +8,9 @@ import tensorflow as tf
 from tensorflow import Tensor
 
 from sfarl_tf.errors import UsageError
-from sfarl_tf.metrics import SSIM_RADIUS, SSIM_SIGMA
 from sfarl_tf.model.borders import length
-from sfarl_tf.model.layers import serializable
+from sfarl_tf.model.layer import serializable
+from sfarl_tf.pictures.metrics import SSIM_RADIUS, SSIM_SIGMA
 
 
 def _window(n: int | Tensor) -> Tensor:
@@ -25,18 +25,18 @@ class NegativeSSIM(keras.losses.Loss):
     """Minus Wang's SSIM, for planes of at least 11×11."""
 
     def call(self, clean: Tensor, restored: Tensor) -> Tensor:
-        a, b = clean[..., 0], restored[..., 0]
-        down, across = _window(length(a, 1)), tf.transpose(_window(length(a, 2)))
+        a, b = (tf.transpose(x, [0, 3, 1, 2]) for x in (clean, restored))
+        down, across = _window(length(clean, 1)), tf.transpose(_window(length(clean, 2)))
         ma, mb, cross, power = (down @ x @ across for x in (a, b, a * b, a * a + b * b))
         product, squares = ma * mb, ma * ma + mb * mb
         brightness = (2 * product + 0.01**2) / (squares + 0.01**2)
         structure = (2 * (cross - product) + 0.03**2) / (power - squares + 0.03**2)
-        return -tf.reduce_mean(brightness * structure, [1, 2])
+        return -tf.reduce_mean(brightness * structure, [1, 2, 3])
 
 
 @serializable
 class LogMSE(keras.losses.Loss):
-    """The log of each plane's squared error, which is what a mean PSNR rewards.
+    """The log of each picture's squared error, which is what a mean PSNR rewards.
 
     `floor`, an error in grey levels, keeps easy patches from taking over.
     """
@@ -46,7 +46,7 @@ class LogMSE(keras.losses.Loss):
         self.floor = floor
 
     def call(self, clean: Tensor, restored: Tensor) -> Tensor:
-        error = tf.reduce_mean((255 * (clean - restored)) ** 2, [1, 2, 3])
+        error = tf.reduce_mean(tf.square(255 * (clean - restored)), [1, 2, 3])
         return tf.math.log(error + self.floor**2)
 
     def get_config(self) -> dict[str, Any]:

@@ -12,10 +12,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.integrate import cumulative_trapezoid
 
-from sfarl_tf.arrays import Array
 from sfarl_tf.errors import SfarlError
 from sfarl_tf.files import read_text, write_bytes
 from sfarl_tf.model import SFARL
+from sfarl_tf.model.gated.space import BANDS
+from sfarl_tf.model.gated.term import PooledFilters
+from sfarl_tf.pictures.pixels import Array
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -25,7 +27,9 @@ def save(figure: Figure, path: Path) -> None:
 
 def _term_panels(model: SFARL, figure: Figure) -> Iterator[tuple[Any, Any]]:
     """A column a stage, and a row a term."""
-    names = ["regularizer", "fidelity"][: 2 if model.architecture.fidelity_filters else 1]
+    names = ["regularizer", "fidelity"][
+        : 2 if getattr(model.architecture, "fidelity_filters", 0) else 1
+    ]
     figure.set_size_inches(3.2 * len(model.stages), 3 * len(names))
     panels = figure.subplots(len(names), len(model.stages), squeeze=False)
     for row, name in zip(panels, names, strict=True):
@@ -37,7 +41,7 @@ def _term_panels(model: SFARL, figure: Figure) -> Iterator[tuple[Any, Any]]:
 def filters(model: SFARL) -> Figure:
     figure = Figure(layout="constrained")
     for panel, term in _term_panels(model, figure):
-        size, bank = term.filters.size, term.filters.matrices()[0].numpy()
+        size, bank = _bank(term.filters)
         across = math.ceil(math.sqrt(len(bank)))
         sheet = np.full((math.ceil(len(bank) / across) * across, size + 1, size + 1), np.nan)
         sheet[: len(bank), :size, :size] = (bank / abs(bank).max(1)[:, None]).reshape(
@@ -47,6 +51,14 @@ def filters(model: SFARL) -> Figure:
         panel.imshow(np.vstack(rows), cmap="gray", vmin=-1, vmax=1)
         panel.set_axis_off()
     return figure
+
+
+def _bank(filters: Any) -> tuple[int, Array]:
+    """The filters' side, and each as a row. A gated term's are shown as they act on brightness."""
+    if not isinstance(filters, PooledFilters):
+        return filters.size, filters.matrices()[0].numpy()
+    blocks = np.einsum("pb,ijbn->nijp", BANDS.T, filters.forth.numpy()[:, :, :4])
+    return 6, blocks.reshape(-1, 3, 3, 2, 2).swapaxes(2, 3).reshape(-1, 36)
 
 
 def functions(model: SFARL, penalty: bool) -> Figure:
@@ -64,12 +76,12 @@ def functions(model: SFARL, penalty: bool) -> Figure:
 
 def progress(planes: list[Array]) -> Figure:
     """The input and each stage's result, pixel for pixel."""
-    (height, width), across = planes[0].shape, 3
+    (height, width), across = planes[0].shape[:2], 3
     down = math.ceil(len(planes) / across)
     figure = Figure((across * (width + 10) / 100, down * (height + 30) / 100))
     for i, plane in enumerate(planes):
         left, bottom = i % across * (width + 10), (down - 1 - i // across) * (height + 30)
-        figure.figimage(plane, left, bottom, cmap="gray", vmin=0, vmax=1)
+        figure.figimage(plane.clip(0, 1), left, bottom, cmap="gray", vmin=0, vmax=1)
         where = left / (across * (width + 10)), (bottom + height + 6) / (down * (height + 30))
         figure.text(*where, f"stage {i}" if i else "input")
     return figure

@@ -1,21 +1,25 @@
-"""A training run, stated in TOML. docs/training.md lists the keys."""
+"""A training run, stated in TOML. docs/training.md lists the keys.
 
-import hashlib
-import json
+The defaults here belong to the format: a recipe that leaves a key out means today's value for good.
+"""
+
 import re
 import tomllib
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from sfarl_tf.architecture import Architecture, Task
-from sfarl_tf.degradations import Degradation
-from sfarl_tf.errors import UsageError, naming
+from sfarl_tf.damage import Degradation
+from sfarl_tf.errors import UsageError, check_version, naming
 from sfarl_tf.files import read_text
-from sfarl_tf.settings import Range, bounded, build
+from sfarl_tf.specs.architecture import Architecture, Task
+from sfarl_tf.specs.keras_file import read_architecture
+from sfarl_tf.specs.tables import Range, bounded, build
 
-FORMAT_VERSION = 1
-_PLACES = ("photos", "degraded", "clean", "kernels", "cache", "init")
+from .drawings import Drawing
+
+FORMAT_VERSION = 2
+PLACES = ("photos", "degraded", "clean", "kernels", "cache", "init")
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,9 @@ class Data:
     batch: int = bounded(4, 1, 4096)
     zoom: Range = bounded((1.0, 1.0), 0.25, 4)
     chroma: float = bounded(0.0, 0, 1)  # the share of patches taken from a colour difference
+    candidates: int = bounded(1, 1, 16)  # a patch is the most detailed of so many places
+    drawn: float = bounded(0.0, 0, 1)  # the share of patches that are drawn, not cut
+    drawings: tuple[Drawing, ...] = ("text", "gradient", "stars", "shapes")
 
     def __post_init__(self) -> None:
         if bool(self.degraded) != bool(self.clean):
@@ -62,11 +69,13 @@ class Schedule:
     steps_per_epoch: int = bounded(100, 1)
     minutes: float | None = bounded(None, 0.001)
     greedy_share: float = bounded(0.15, 0, 1)
-    optimizer: Literal["adam", "soap"] = "soap"
+    optimizer: Literal["adam", "soap", "muon"] = "soap"
     learning_rate: float = bounded(4e-3, 1e-12, 1e12)
     beta_1: float = bounded(0.9, 0, 0.9999)
     beta_2: float = bounded(0.99, 0, 0.9999)
-    decay: Literal["cosine", "none"] = "cosine"
+    decay: Literal["cosine", "linear", "none"] = "cosine"
+    weight_decay: float = bounded(0.0, 0, 10)  # Muon's
+    precision: Literal["float32", "bfloat16"] = "float32"  # where the CPU has it; for gated terms
     clip_norm: float = bounded(1.0, 0)  # 0 does not clip
     loss: dict[str, float] = field(default_factory=lambda: {"log-mse": 1.0})
     loss_floor: float = bounded(2.0, 0.001)
@@ -81,23 +90,24 @@ class Schedule:
 @dataclass(frozen=True)
 class Recipe:
     task: Task
-    version: int = bounded(FORMAT_VERSION, 1)
+    version: int = bounded(1, 1)
     seed: int = bounded(0, 0, 2**31)
     init: str | None = None
     data: Data = field(default_factory=Data)
-    degradation: Degradation | None = None
+    degradation: tuple[Degradation, ...] = ()
     estimates: Estimates | None = None
     model: dict[str, Any] = field(default_factory=dict)
     schedule: Schedule = field(default_factory=Schedule)
 
     def __post_init__(self) -> None:
-        if self.init and self.model:
-            raise UsageError("init settles the model, so [model] cannot be given with it")
+        if self.init and self.model.keys() - {"plane"}:
+            raise UsageError("init settles the model, so [model] can give only its plane")
         if "task" in self.model:
             raise UsageError("task belongs at the top, not in [model]")
-        Architecture.of(self.task, **self.model)
-        if self.estimates and not (self.degradation and self.degradation.shake):
-            raise UsageError("[estimates] needs [degradation.shake]")
+        if not self.init:
+            Architecture.of(self.task, **self.model)
+        if self.estimates and not (len(self.degradation) == 1 and self.degradation[0].shake):
+            raise UsageError("[estimates] needs one degradation, with [degradation.shake]")
         if self.data.photos and not self.degradation:
             raise UsageError("data.photos needs a [degradation]")
 
@@ -108,7 +118,7 @@ def read_recipe(path: Path) -> Recipe:
         text = read_text(path)
         # "C:\new\photos" is a Windows path, not a string with escapes.
         text = re.sub(
-            rf'(?m)^(\s*(?:{"|".join(_PLACES)})\s*=\s*)"([^"\n]*)"',
+            rf'(?m)^(\s*(?:{"|".join(PLACES)})\s*=\s*)"([^"\n]*)"',
             lambda found: found[1] + '"' + re.sub(r"\\\\?", "/", found[2]) + '"',
             text,
         )
@@ -116,8 +126,8 @@ def read_recipe(path: Path) -> Recipe:
             table = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
             raise UsageError(f"is not valid TOML: {error}") from error
-        if isinstance(version := table.get("version"), int) and version > FORMAT_VERSION:
-            raise UsageError(f"has format version {version}, from a newer sfarl-tf; upgrade")
+        if isinstance(version := table.get("version"), int):
+            check_version(version, FORMAT_VERSION, UsageError)
         return _rooted(build(Recipe, table), path.resolve().parent)
 
 
@@ -136,27 +146,16 @@ def _rooted(recipe: Recipe, folder: Path) -> Recipe:
     )
 
 
-def fingerprint(settings: object, pictures: list[Path]) -> str:
-    """Of settings and data. It is the same when folders move, or a release adds a key."""
-
-    def stated(value: Any) -> Any:
-        if isinstance(value, list):
-            return [stated(item) for item in value]
-        if not is_dataclass(value):
-            return value
-        given = {f.name: v for f in fields(value) if (v := getattr(value, f.name)) != f.default}
-        return {key: Path(v).name if key in _PLACES else stated(v) for key, v in given.items()}
-
-    files = [(path.name, path.stat().st_size) for path in pictures]
-    text = json.dumps([stated(settings), files], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def pairs_recipe(task: Task, kernels: bool) -> Recipe:
+def pairs_recipe(task: Task, kernels: bool, init: str | None = None) -> Recipe:
     """What learns fastest from pairs that we know nothing about."""
-    model: dict[str, Any] = {"stages": 5, "dilations": [1, 2, 1, 2, 1], "rbfs": 31, "spacing": 20}
-    model |= {"regularizer_filters": 24, "fidelity_filters": 24}
-    model |= dict.fromkeys(["untied", "sequential", "quadratic", "momentum"], True)
     data = Data(patch=96, batch=2, chroma=0.3) if kernels else Data(chroma=0.3)
-    schedule = Schedule(minutes=10, greedy_share=0.1, learning_rate=0.01)
-    return Recipe(task, data=data, model=model | {"inverse": kernels}, schedule=schedule)
+    schedule = Schedule(minutes=10, greedy_share=0.1, learning_rate=0.0025 if init else 0.01)
+    if init and read_architecture(init).term == "gated":
+        schedule = replace(schedule, optimizer="muon", beta_1=0.95, precision="bfloat16")
+        data = Data(batch=8)
+    if init:
+        return Recipe(task, init=init, data=data, schedule=schedule)
+    model: dict[str, Any] = {"stages": 5, "dilations": [1, 2, 1, 2, 1], "rbfs": 31, "spacing": 20}
+    model |= {"regularizer_filters": 24, "fidelity_filters": 24, "inverse": kernels}
+    model |= dict.fromkeys(["untied", "sequential", "quadratic", "momentum"], True)
+    return Recipe(task, data=data, model=model, schedule=schedule)

@@ -45,4 +45,5 @@ def learning_rate(schedule: Schedule, phase: Phase, state: State) -> float:
         return schedule.learning_rate
     done = progress(phase, state)
     warmth = min(1, max((state.phase_step + 1) / WARM_UP, 10 * done))
-    return schedule.learning_rate * warmth * (1 + math.cos(math.pi * done)) / 2
+    fall = 1 - done if schedule.decay == "linear" else (1 + math.cos(math.pi * done)) / 2
+    return schedule.learning_rate * warmth * fall

@@ -1,55 +1,81 @@
 """From a recipe to a compiled model and its data."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 import numpy as np
 
-from sfarl_tf.architecture import Architecture
 from sfarl_tf.errors import UsageError
-from sfarl_tf.model import SFARL, load_model
+from sfarl_tf.model import SFARL, forms, load_model
+from sfarl_tf.specs.architecture import Architecture
 
-from .data import Patches, Scene, find_scenes, hold_out
+from .devices import has_bfloat16
 from .estimates import KernelErrors
 from .losses import WeightedSum
-from .recipe import Recipe
+from .muon import Muon
+from .patches import Patches
+from .recipe import Recipe, Schedule
+from .scenes import Scene, find_scenes, hold_out
 from .soap import Soap
 
 
-def prepare(recipe: Recipe) -> tuple[SFARL, Patches, Patches]:
-    """The model, the training patches and the validation patches."""
+class Setup(NamedTuple):
+    model: SFARL
+    training: Patches
+    validation: Patches
+
+    @property
+    def pictures(self) -> list[Path]:
+        scenes = [*self.training.scenes, *self.validation.scenes]
+        return [path for scene in scenes for path in (scene.clean, scene.degraded) if path]
+
+
+def prepare(recipe: Recipe) -> Setup:
     scenes, held = hold_out(find_scenes(recipe.data), recipe.data.validation)
     if recipe.init:
-        model = load_model(recipe.init)
-        if model.architecture.task != recipe.task:
-            raise UsageError(
-                f"{recipe.init}: is a {model.architecture.task} model, not {recipe.task}"
-            )
+        model = _starting_model(recipe.init, recipe)
     else:
-        model = SFARL(recipe.task, **_suited_to_pairs(scenes, recipe) | recipe.model)
+        recipe = replace(recipe, model=_suited_to_pairs(scenes, recipe) | recipe.model)
+        model = SFARL(recipe.task, seed=recipe.seed, **recipe.model)
     if recipe.data.kernels and not model.architecture.blurred:
         raise UsageError("kernels are given, but this model takes none; the deblur task does")
-
-    s = recipe.schedule
-    optimizer = Soap if s.optimizer == "soap" else keras.optimizers.Adam
-    loss = WeightedSum(s.loss, s.loss_floor)
-    model.compile(optimizer(s.learning_rate, s.beta_1, s.beta_2), loss, jit_compile=False)
-    model.optimizer.build(model.trainable_variables)
-    model.clip_norm = s.clip_norm
+    compile_model(model, recipe.schedule)
 
     errors: list[Any] = [None, None]
     if recipe.estimates:
         errors = KernelErrors.gather([scene.clean for scene in scenes], recipe).split()
     training = Patches(scenes, recipe, model.architecture, errors[0])
     model.periodic = training.periodic
-    return model, training, Patches(held or scenes[:4], recipe, model.architecture, errors[1])
+    return Setup(
+        model, training, Patches(held or scenes[:4], recipe, model.architecture, errors[1])
+    )
+
+
+def compile_model(model: SFARL, s: Schedule) -> None:
+    kind = {"adam": keras.optimizers.Adam, "soap": Soap, "muon": Muon}[s.optimizer]
+    options = {"decay_rate": s.weight_decay} if kind is Muon else {}
+    optimizer = kind(s.learning_rate, s.beta_1, s.beta_2, **options)
+    model.compile(optimizer, WeightedSum(s.loss, s.loss_floor), jit_compile=False)
+    optimizer.build(model.trainable_variables)
+    model.clip_norm = s.clip_norm
+    if s.precision == "bfloat16" and has_bfloat16():
+        model.form = forms.fastest()._replace(precision=s.precision)
+
+
+def _starting_model(init: str, recipe: Recipe) -> SFARL:
+    loaded = load_model(init)
+    if loaded.architecture.task != recipe.task:
+        raise UsageError(f"{init}: is a {loaded.architecture.task} model, not {recipe.task}")
+    model = SFARL(**asdict(loaded.architecture) | recipe.model)
+    model.set_weights(loaded.get_weights())
+    return model
 
 
 def _suited_to_pairs(scenes: list[Scene], recipe: Recipe) -> dict[str, Any]:
     """Defaults that would stop a model from undoing the damage in these pairs are turned off."""
-    if scenes[0].degraded is None:
+    if scenes[0].degraded is None or recipe.model.get("term") == "gated":
         return {}
     plain = replace(recipe, data=replace(recipe.data, kernels=None))
     patches = Patches(scenes, plain, Architecture.of("derain"))
@@ -64,8 +90,3 @@ def _suited_to_pairs(scenes: list[Scene], recipe: Recipe) -> dict[str, Any]:
     if not recipe.data.kernels:
         options["operator"] = "identity"
     return options
-
-
-def inputs_of(training: Patches, validation: Patches) -> list[Path]:
-    scenes = [*training.scenes, *validation.scenes]
-    return [path for scene in scenes for path in (scene.clean, scene.degraded) if path]

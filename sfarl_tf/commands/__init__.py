@@ -1,1 +1,1 @@
-"""The commands that need nothing but the core. The others live beside the code that they drive."""
+"""A file for each command, which parses and then calls. Nothing imports these but cli.py."""

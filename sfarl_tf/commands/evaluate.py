@@ -8,17 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import SfarlError, naming
-from ..metrics import Score, score
-from ..pairing import find_pairs
-from ..pictures import read_picture
+from sfarl_tf.errors import SfarlError, guarding
+from sfarl_tf.pictures import read_picture
+from sfarl_tf.pictures.metrics import Score, score
+from sfarl_tf.pictures.pairing import find_pairs
+
+from .options import add_size_limit
 
 
-def configure(parser: argparse.ArgumentParser, name: str) -> None:
+def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("restored", type=Path, help="a picture or a folder")
     parser.add_argument("clean", type=Path, help="a picture or a folder")
     parser.add_argument("--align", action="store_true", help="crop, and take the best shift")
     parser.add_argument("--json", action="store_true", help="print JSON; infinite PSNR is null")
+    add_size_limit(parser.add_argument)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,9 +30,11 @@ def run(args: argparse.Namespace) -> int:
     for restored, clean in pairs.items():
         name = restored.relative_to(args.restored) if args.restored.is_dir() else restored.name
         try:
-            pictures = read_picture(restored).pixels, read_picture(clean).pixels
-            with naming(restored):
-                scores[str(name)] = score(*pictures, aligned=args.align)
+            pictures = [
+                read_picture(path, args.max_megapixels).pixels for path in (restored, clean)
+            ]
+            with guarding(restored):
+                scores[str(name)] = score(pictures[0], pictures[1], args.align)
         except SfarlError as error:
             print(f"sfarl: {error}", file=sys.stderr)
     if spare and args.restored.is_dir():

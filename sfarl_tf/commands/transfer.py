@@ -3,12 +3,13 @@
 import argparse
 from pathlib import Path
 
-from ..arguments import number
-from ..errors import naming
-from ..files import refuse_overwriting
+from sfarl_tf.errors import naming
+from sfarl_tf.files import refuse_overwriting
+
+from .options import number
 
 
-def configure(parser: argparse.ArgumentParser, name: str) -> None:
+def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("term", choices=["fidelity", "regularizer"])
     add("source", help="the model that gives its terms")
@@ -18,7 +19,7 @@ def configure(parser: argparse.ArgumentParser, name: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..model.storage import load_model, save_model
+    from sfarl_tf.model.sfarl import load_model, save_model
 
     refuse_overwriting([Path(args.source), Path(args.target)], [args.output])
     source, target = load_model(args.source), load_model(args.target)

@@ -1,6 +1,5 @@
-"""The Keras model. This is the only part of the core that imports TensorFlow."""
+"""The Keras model. Start at stage.py. This is the only part of the core that imports TensorFlow."""
 
-from .sfarl import SFARL
-from .storage import load_model
+from .sfarl import SFARL, load_model
 
 __all__ = ["SFARL", "load_model"]

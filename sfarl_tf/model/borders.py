@@ -1,4 +1,4 @@
-"""Symmetric padding and its exact adjoint, on pictures [N, H, W] of any size."""
+"""Symmetric padding and its exact adjoint, on pictures [N, H, W, ...] of any size."""
 
 import tensorflow as tf
 from tensorflow import Tensor
@@ -35,14 +35,4 @@ def at_least(x: Tensor, side: int) -> Tensor:
             x = tf.gather(x, tf.minimum(tf.range(tf.maximum(n, side)), n - 1), axis=axis)
         elif n < side:
             x = tf.gather(x, [min(i, n - 1) for i in range(side)], axis=axis)
-    return x
-
-
-def stretch(x: Tensor, like: Tensor) -> Tensor:
-    """A small odd square grown to the size of `like`, by repeating its middle row and column."""
-    middle = length(x, 1) // 2
-    for axis in (1, 2):
-        n = length(like, axis)
-        i = tf.range(n)
-        x = tf.gather(x, tf.minimum(i, middle) + tf.maximum(i - (n - 1 - middle), 0), axis=axis)
     return x

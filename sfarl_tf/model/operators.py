@@ -6,8 +6,8 @@ from typing import Protocol
 import tensorflow as tf
 from tensorflow import Tensor
 
+from .blur.fourier import Fourier
 from .borders import length
-from .fourier import Fourier
 
 
 class Operator(Protocol):

@@ -6,9 +6,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..arrays import Array
-from ..errors import SfarlError, cause
-from ..files import identity
+from sfarl_tf.errors import SfarlError, cause
+from sfarl_tf.files import identity
+
+from .pixels import Array
 
 MAX_MEGAPIXELS = 250.0
 FORMATS = {

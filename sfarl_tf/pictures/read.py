@@ -12,9 +12,10 @@ import numpy as np
 import pillow_heif
 from PIL import Image, ImageFile, UnidentifiedImageError
 
-from ..arrays import Array, from_unit, to_unit
-from ..errors import SfarlError, cause
+from sfarl_tf.errors import SfarlError, cause
+
 from .picture import FORMATS, MAX_MEGAPIXELS, Picture
+from .pixels import Array, from_unit, to_unit
 
 pillow_heif.register_heif_opener()
 ORIENTATION = 0x0112

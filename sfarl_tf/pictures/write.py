@@ -10,10 +10,11 @@ import numpy as np
 import pillow_heif
 from PIL import Image, PngImagePlugin, TiffImagePlugin
 
-from ..arrays import Array, from_unit, to_unit
-from ..errors import SfarlError, cause, naming
-from ..files import write_bytes
+from sfarl_tf.errors import SfarlError, cause, naming
+from sfarl_tf.files import write_bytes
+
 from .picture import FORMATS, Picture
+from .pixels import Array, from_unit, to_unit
 
 QUALITY = 95
 _BITS = {"TIFF": 32, "PNG": 16, "HEIF": 16}

@@ -1,0 +1,92 @@
+"""One job: file → picture → restorer → picture → file."""
+
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+from sfarl_tf.errors import SfarlError, guarding
+from sfarl_tf.files import write_bytes
+from sfarl_tf.kernels import load_kernel, save_kernel
+from sfarl_tf.pictures import MAX_MEGAPIXELS, QUALITY, decode, encode
+from sfarl_tf.pictures.pixels import Array
+
+from .plan import PIPE, Job
+from .restorer import Restorer
+from .tasks import Hints
+
+
+@dataclass(frozen=True)
+class Options:
+    """What applies to every picture, beyond the Restorer's own settings."""
+
+    hints: Hints = field(default_factory=Hints)
+    flip_kernel: bool = False
+    quality: int = QUALITY
+    max_megapixels: float = MAX_MEGAPIXELS
+
+    def turned(self, kernel: Array) -> Array:
+        """Between the user's orientation of a kernel and ours, in either direction."""
+        return kernel[::-1, ::-1] if self.flip_kernel else kernel
+
+
+class Product(NamedTuple):
+    data: bytes
+    notes: list[str]
+    kernel: Array | None
+    sigma: float | None
+    model: str
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    job: Job
+    status: Literal["restored", "skipped", "failed"]
+    error: str | None = None
+    notes: list[str] = field(default_factory=list)
+    sigma: float | None = None
+    model: str | None = None
+    seconds: float = 0.0
+
+
+def hinter(options: Options) -> Callable[[str | None], Hints]:
+    """The hints for a job with this kernel. A kernel that jobs share is read once."""
+
+    @lru_cache(4)
+    def hints(kernel: str | None) -> Hints:
+        if kernel is None:
+            return options.hints
+        loaded = options.turned(load_kernel(kernel))
+        return replace(options.hints, kernel=loaded, kernel_name=kernel)
+
+    return hints
+
+
+def produce(restorer: Restorer, options: Options, job: Job, data: bytes, hints: Hints) -> Product:
+    """The output file's bytes. This touches no output, so it is safe to repeat."""
+    began = time.perf_counter()
+    with guarding(job.source):
+        picture = decode(data, str(job.source), options.max_megapixels)
+        restored, treatment, model, waited = restorer.treat(picture, hints)
+        data = encode(restored, job.format or picture.format or "PNG", options.quality)
+    seconds = time.perf_counter() - began - waited
+    return Product(data, picture.notes, treatment.kernel, treatment.sigma, model, seconds)
+
+
+def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
+    """Write what `make` gives. The picture comes last, since it marks the job as done."""
+    try:
+        made = make()
+        if job.kernel_target and made.kernel is not None:
+            save_kernel(options.turned(made.kernel), job.kernel_target)
+        if job.target == PIPE:
+            sys.stdout.buffer.write(made.data)
+            sys.stdout.buffer.flush()
+        else:
+            write_bytes(job.target, made.data)
+    except SfarlError as error:
+        return Outcome(job, "failed", str(error))
+    return Outcome(job, "restored", None, made.notes, made.sigma, made.model, made.seconds)

@@ -1,0 +1,10 @@
+"""A file for each kind of damage, and the table of them."""
+
+from .blur import Blur
+from .noise import Noise
+from .rain import Rain
+from .task import Hints, Task, Treatment
+
+__all__ = ["TASKS", "Hints", "Task", "Treatment"]
+
+TASKS: dict[str, Task] = {"denoise": Noise(), "deblur": Blur(), "derain": Rain()}

@@ -1,0 +1,47 @@
+"""`sfarl export`."""
+
+import argparse
+import logging
+import re
+from pathlib import Path
+
+from .options import number
+
+
+def _size(text: str) -> tuple[int, int]:
+    if not (found := re.fullmatch(r"([1-9]\d*)(?:[x×]([1-9]\d*))?", text)):
+        raise argparse.ArgumentTypeError(f"must be WIDTHxHEIGHT, such as 640x480, not {text!r}")
+    return int(found[2] or found[1]), int(found[1])
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", help="a .keras file, or a shipped model's name")
+    add("-o", "--output", required=True, type=Path, help="a .onnx or .tflite file, or a folder")
+    add("--stages", type=number(int, 1), metavar="K", help="cut the model after stage K")
+    add("--size", type=_size, metavar="WIDTHxHEIGHT", help="TFLite: fix the input's size")
+    add("--kernel-size", type=number(int, 1), help="TFLite: fix the kernel's side")
+    add("--float16", action="store_true", help="TFLite: store the weights at half size")
+    add("--no-strips", action="store_true", help="ONNX with RBF terms: no loops; for a GPU")
+    add("--description", default="", help="a line to keep in the metadata")
+
+
+def run(args: argparse.Namespace) -> int:
+    from sfarl_tf.export import export_model
+
+    logging.disable(logging.WARNING)  # the converters report every step
+    try:
+        error = export_model(
+            args.model,
+            args.output,
+            stages=args.stages,
+            size=args.size,
+            kernel_size=args.kernel_size,
+            float16=args.float16,
+            strips=not args.no_strips,
+            description=args.description,
+        )
+    finally:
+        logging.disable(logging.NOTSET)
+    print(f"wrote {args.output}, within {error:.3f} grey levels of Keras")
+    return 0

@@ -1,0 +1,100 @@
+"""What `sfarl denoise`, `sfarl deblur` and `sfarl derain` share."""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from sfarl_tf.errors import UsageError
+from sfarl_tf.pictures import FORMATS, QUALITY
+from sfarl_tf.serving import plan, report
+from sfarl_tf.serving.batch import Batch
+from sfarl_tf.serving.pipeline import Options
+from sfarl_tf.serving.tasks import Hints
+
+from .options import add_size_limit, number
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="files, folders, globs, or - for a pipe")
+    add(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="a folder; for one picture, a file or -",
+    )
+    add("--model", metavar="NAME|FILE", help="see `sfarl models`; or an ONNX file")
+    parser.set_defaults(dehaze=False, kernel=None, flip_kernel=False, save_kernel=None)
+    add("--strength", type=number(float, 0, 2), default=1.0, help="0 changes nothing; default: 1")
+    add("--stages", type=number(int, 1), help="stop after this stage")
+
+    add = parser.add_argument_group("files").add_argument
+    formats = [suffix[1:] for suffix in FORMATS]
+    add(
+        "--format",
+        type=str.lower,
+        choices=formats,
+        metavar="png|jpg|tif|...",
+        help="default: as is",
+    )
+    add("--quality", type=number(int, 1, 100), default=QUALITY, help="of JPEG, HEIC and AVIF (95)")
+    add("-r", "--recursive", action="store_true", help="go into folders, and mirror them in OUT")
+    add("--overwrite", action="store_true", help="redo outputs that exist")
+    add_size_limit(add)
+    add("--compare", action="store_true", help="write compare.html, a page of sliders, in OUT")
+    add("--report", type=Path, metavar="FILE", help="write what happened to each file, as JSON")
+    add("-q", "--quiet", action="store_true", help="print only failures and losses")
+
+    add = parser.add_argument_group("machines").add_argument
+    add("--device", default="auto", help="auto (default), cpu, cuda, cuda:N, or a provider's name")
+    add("--threads", type=number(int, 1), help="default: every core")
+    add("--tile", type=number(int, 0), metavar="PIXELS", help="the side of a tile; 0 for none")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def run(args: argparse.Namespace, hints: Hints) -> int:
+    began = time.monotonic()
+    jobs = plan.plan(args.inputs, args.output, args.format, args.recursive)
+    jobs = plan.with_kernels(jobs, args.kernel, args.save_kernel)
+    if (args.compare or args.scheduler) and any(plan.PIPE in (j.source, j.target) for j in jobs):
+        raise UsageError("--compare and --scheduler need files, not pipes")
+    batch, page = _batch(args, hints), _page(Path(args.output), jobs) if args.compare else None
+    plan.check(jobs, [Path(batch.model_name)], [path for path in (args.report, page) if path])
+
+    outcomes = report.follow(batch.start(jobs), jobs, args.quiet)
+    seconds = time.monotonic() - began
+    done = [outcome.job for outcome in outcomes if outcome.status != "failed"]
+    if args.report:
+        report.write_report(args.report, outcomes, batch.model_name, seconds)
+    if not args.quiet and (done or len(jobs) != 1):
+        print(report.summary(outcomes, seconds), file=sys.stderr)
+    if page and done:
+        from sfarl_tf.serving.compare import write_page
+
+        write_page(page, done, args.max_megapixels)
+        if not args.quiet:
+            print(f"before and after: {page}", file=sys.stderr)
+    return int(len(done) < len(jobs))
+
+
+def _batch(args: argparse.Namespace, hints: Hints) -> Batch:
+    names = ("device", "threads", "stages", "tile", "strength", "dehaze")
+    return Batch(
+        args.command,
+        args.model,
+        {name: getattr(args, name) for name in names},
+        Options(hints, args.flip_kernel, args.quality, args.max_megapixels),
+        args.kernel if args.kernel and not Path(args.kernel).is_dir() else None,
+        args.overwrite,
+        args.scheduler,
+    )
+
+
+def _page(output: Path, jobs: list[plan.Job]) -> Path:
+    return (
+        output.with_suffix(".html")
+        if jobs and jobs[0].target == output
+        else output / "compare.html"
+    )

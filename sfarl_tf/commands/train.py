@@ -1,0 +1,93 @@
+"""`sfarl train`."""
+
+import argparse
+import os
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from sfarl_tf.errors import UsageError
+from sfarl_tf.files import refuse_overwriting
+from sfarl_tf.specs.architecture import TASKS
+from sfarl_tf.specs.keras_file import read_architecture
+from sfarl_tf.training.recipe import Recipe, pairs_recipe, read_recipe
+
+from .options import number
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("recipe", nargs="?", type=Path, help="a TOML recipe; the options below override it")
+    add("-o", "--output", required=True, type=Path, help="the .keras file to write")
+    add("--task", choices=TASKS, help="needed when there is no recipe")
+    add("--pairs", nargs=2, metavar=("DEGRADED", "CLEAN"), help="folders of your own pairs")
+    add("--kernel", "--kernels", help="the pairs' kernels: a file, a folder, or a formula")
+    add("--photos", metavar="FOLDER", help="clean photographs for the recipe's degradation")
+    add("--minutes", type=number(float, 0.001), help="fit the whole run into this time")
+    add("--init", metavar="NAME|FILE", help="fine-tune this model")
+    add("--seed", type=number(int, 0, 2**31))
+    add("--device", default="auto", help="auto (default), cpu, cuda or cuda:N")
+    add("--strategy", choices=["auto", "single", "mirrored", "multi-worker"], default="auto")
+    add("--restart", action="store_true", help="ignore the checkpoint of an earlier run")
+    add("-q", "--quiet", action="store_true")
+
+
+def run(args: argparse.Namespace) -> int:
+    began, recipe = time.monotonic(), _recipe(args)
+    if args.output.suffix != ".keras" or args.output.is_dir():
+        raise UsageError(f"{args.output}: the output must be a file whose name ends in .keras")
+    refuse_overwriting([Path(recipe.init)] if recipe.init else [], [args.output])
+    # oneDNN doubles the speed of wide convolutions. To RBF terms it adds only rounding noise.
+    term = read_architecture(recipe.init).term if recipe.init else recipe.model.get("term")
+    if "tensorflow" not in sys.modules:
+        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(term == "gated")))
+
+    from sfarl_tf.training import devices
+    from sfarl_tf.training.run import Run
+
+    def say(text: str) -> None:
+        if not args.quiet:
+            print(text, file=sys.stderr)
+
+    strategy = devices.choose_strategy(args.device, args.strategy)
+    training = Run(recipe, args.output, strategy)
+    resumed = not args.restart and training.resume()
+    if training.state.finished:
+        say(f"{args.output} is already trained; --restart trains it again")
+        return 0
+    say(f"training on {devices.describe(strategy)}, from {len(training.patches.scenes)} pictures")
+    if resumed:
+        phase = training.phases[training.state.phase].name
+        say(f"resuming at step {training.state.step} ({phase})")
+    # Estimating kernels is preparation, which a cache spares the next run.
+    training.train(0 if recipe.estimates else time.monotonic() - began, args.quiet)
+    if training.chief:
+        say(f"wrote {args.output}; the logs are in {training.folder}")
+    return 0
+
+
+def _recipe(args: argparse.Namespace) -> Recipe:
+    if args.recipe:
+        recipe = read_recipe(args.recipe)
+        if args.task not in (None, recipe.task):
+            raise UsageError(f"{args.recipe}: its task is {recipe.task}, not {args.task}")
+    elif args.task and args.pairs:
+        recipe = pairs_recipe(args.task, bool(args.kernel), args.init)
+    else:
+        raise UsageError("give a recipe, or --task with --pairs DEGRADED CLEAN")
+    data, schedule = recipe.data, recipe.schedule
+    if args.pairs:
+        data = replace(data, photos=None, degraded=args.pairs[0], clean=args.pairs[1])
+        recipe = replace(recipe, estimates=None)
+    if args.photos:
+        data = replace(data, photos=args.photos, degraded=None, clean=None)
+    if args.init:  # its stages already work together, which greedy training would undo
+        recipe = replace(recipe, init=args.init, model=recipe.model if recipe.init else {})
+        schedule = replace(schedule, greedy_epochs=0)
+    return replace(
+        recipe,
+        data=replace(data, kernels=args.kernel or data.kernels),
+        schedule=replace(schedule, minutes=args.minutes or schedule.minutes),
+        seed=recipe.seed if args.seed is None else args.seed,
+    )

@@ -1,0 +1,23 @@
+"""Damage made to order. Training and `sfarl degrade` both draw it from here."""
+
+from .blur import Defocus, Shake
+from .camera import Camera
+from .degradation import Damaged, Degradation, choose
+from .jpeg import Jpeg
+from .noise import Grain, HotPixels, Noise, Photons
+from .rain import Rain
+
+__all__ = [
+    "Camera",
+    "Damaged",
+    "Defocus",
+    "Degradation",
+    "Grain",
+    "HotPixels",
+    "Jpeg",
+    "Noise",
+    "Photons",
+    "Rain",
+    "Shake",
+    "choose",
+]

@@ -1,0 +1,115 @@
+"""A chain of damage, in the order in which light meets it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from sfarl_tf.errors import UsageError
+from sfarl_tf.kernels.convolution import blur
+from sfarl_tf.pictures.pixels import Array, from_unit, resized, to_unit
+from sfarl_tf.specs.tables import Range, bounded
+
+from .blur import Defocus, Shake
+from .camera import Camera
+from .jpeg import Jpeg
+from .noise import Grain, HotPixels, Noise, Photons, white
+from .rain import Rain
+from .ranges import evenly, happens
+
+
+class Damaged(NamedTuple):
+    degraded: Array
+    clean: Array  # at the same exposure
+    kernel: Array | None
+    sigma: float  # of its white noise, on the scale 0..1
+
+
+@dataclass(frozen=True)
+class Degradation:
+    """Exposure, rain, blur, clipping, noise, rounding to 8 bits, JPEG. Each is optional."""
+
+    share: float = bounded(1.0, 1e-6)  # its weight among a recipe's degradations
+    enlarge: Range = bounded((1.0, 1.0), 0.25, 8)  # a training patch, first: cameras are soft
+    told: float = bounded(0.0, 0, 1)  # the chance that a model with optional noise is told σ
+    exposure: Range = bounded((1.0, 1.0), 0.01, 100)
+    highlights: float = bounded(0.0, 0, 1)  # the chance of lights far brighter than white
+    rain: Rain | None = None
+    shake: Shake | None = None
+    defocus: Defocus | None = None
+    camera: Camera | None = None
+    photons: Photons | None = None
+    grain: Grain | None = None
+    noise: Noise | None = None
+    uneven: float = bounded(0.0, 0, 1)  # the chance that the noise varies over the frame
+    hot_pixels: HotPixels | None = None
+    bars: float = bounded(0.0, 0, 1)  # the chance of a flat bar, added after the damage
+    quantize: bool = True
+    jpeg: Jpeg | None = None
+
+    def __post_init__(self) -> None:
+        if self.shake and self.defocus:
+            raise UsageError("degradation.shake and degradation.defocus cannot both be given")
+
+    @property
+    def lens(self) -> Shake | Defocus | None:
+        return self.shake or self.defocus
+
+    def apply(
+        self, values: Array, rng: Generator, kernel: Array | None = None, periodic: bool = False
+    ) -> Damaged:
+        """Damage [H, W] or [H, W, 3] in 0..1. A given `kernel` replaces the random one."""
+        values = self._expose(values, rng)
+        clean = np.minimum(values, 1)
+        if self.rain:
+            values = self.rain.apply(clean, rng)
+        if kernel is None and self.lens:
+            kernel = self.lens.kernel(rng)
+        if kernel is not None:
+            values = blur(values, kernel, periodic)
+        values, sigma = self._add_noise(np.minimum(values, 1), rng)
+        if happens(rng, self.bars):
+            values, clean = _behind_a_bar([values, clean], rng)
+        if self.quantize:
+            values = to_unit(from_unit(values, np.uint8))
+        if self.jpeg:
+            values = self.jpeg.apply(values, rng)
+        return Damaged(values.astype(np.float32), clean.astype(np.float32), kernel, sigma)
+
+    def _expose(self, values: Array, rng: Generator) -> Array:
+        values = values * np.float32(rng.uniform(*self.exposure))
+        if rng.random() < self.highlights:
+            level = np.quantile(values, rng.uniform(0.97, 0.998))
+            excess = np.maximum(values - level, 0) / (values.max() - level + 1e-3)
+            values = values + excess * np.float32(rng.uniform(1, 5))
+        return values
+
+    def _add_noise(self, quiet: Array, rng: Generator) -> tuple[Array, float]:
+        values = quiet
+        for source in (self.camera, self.photons, self.grain):
+            values = source.apply(values, rng) if source else values
+        sigma = evenly(rng, *self.noise.sigma) / 255 if self.noise else 0.0
+        if sigma:
+            values = values + white(rng, values.shape) * np.float32(sigma)
+        if happens(rng, self.uneven):
+            [field] = resized(rng.uniform(0.1, 1.4, (1, 2, 2)), *values.shape[:2])
+            values = quiet + (values - quiet) * (field if values.ndim == 2 else field[..., None])
+        return self.hot_pixels.apply(values, rng) if self.hot_pixels else values, sigma
+
+
+def choose(degradations: Sequence[Degradation], rng: Generator) -> Degradation:
+    """One, by their shares."""
+    if len(degradations) == 1:
+        return degradations[0]
+    bounds = np.cumsum([degradation.share for degradation in degradations])
+    return degradations[int(np.searchsorted(bounds, rng.random() * bounds[-1]))]
+
+
+def _behind_a_bar(pictures: list[Array], rng: Generator) -> list[Array]:
+    axis, shape = int(rng.integers(2)), pictures[0].shape
+    covered = np.indices(shape)[axis] < rng.uniform(0.1, 0.7) * shape[axis]
+    covered = np.flip(covered, axis) if rng.random() < 0.5 else covered
+    level = np.float32(rng.choice([0, 0, 255, int(rng.integers(256))]) / 255)
+    return [np.where(covered, level, picture) for picture in pictures]

@@ -1,0 +1,57 @@
+"""An L0 prior on gradients, after Xu, Zheng and Jia's "unnatural" representation (2013)."""
+
+import numpy as np
+from scipy import fft
+
+from sfarl_tf.pictures.pixels import Array
+
+from .pyramid import (
+    Gradients,
+    KernelFit,
+    Scale,
+    coarse_to_fine,
+    divergence,
+    gradients,
+    levels,
+    tidy,
+)
+
+ROUNDS = 6
+CONTRAST = 0.22  # the picture's deviation is set to this, so that the prices suit any exposure
+FIRST_PRICE, LAST_PRICE = 0.015, 1e-3  # of an edge pixel: the strongest edges come first
+
+
+def l0(blurred: Array, size: int) -> Array:
+    prices = iter(np.geomspace(FIRST_PRICE, LAST_PRICE, ROUNDS * len(levels(size))).tolist())
+    # A long shake is faint all along its path. It needs more ridge and less toll than a short
+    # one, or its brightest point takes all the weight.
+    toll = 0.003 * min(1, 35 / size) ** 4
+
+    def improve(scale: Scale, kernel: Array) -> Array:
+        for _ in range(ROUNDS):
+            fit = KernelFit(scale, _few_edges(scale, kernel, next(prices)))
+            ridge = 1 + 0.05 * fit.energy * min(1, scale.side / 50)
+            kernel = tidy(fit.solve(kernel, ridge, toll, steps=60), floor=0.04, crumbs=0.02)
+        return kernel
+
+    return coarse_to_fine(blurred * (CONTRAST / (blurred.std() + 1e-6)), size, improve, shrink=True)
+
+
+def _few_edges(scale: Scale, kernel: Array, price: float) -> Gradients:
+    """The gradients of the x that minimises ‖k ⊗ x − y‖² + price·‖∇x‖₀, by half-quadratic steps."""
+    blur = scale.blur(kernel)
+    data, power = scale.spectrum * blur.conj(), np.abs(blur) ** 2
+
+    def strong(x: Array, least: float) -> Gradients:
+        down, across = gradients(x)
+        kept = down * down + across * across >= least
+        return down * kept, across * kept
+
+    latent, coupling = scale.blurred, 2 * price
+    while coupling <= 5:
+        pull = fft.rfft2(divergence(*strong(latent, price / coupling)))
+        latent = scale.inverse(
+            (data + coupling * pull) * (1 / (power + coupling * scale.roughness))
+        )
+        coupling *= 2.5
+    return strong(latent, 0.3 * price)

@@ -1,0 +1,130 @@
+"""What the kernel estimators share: coarse-to-fine scales, and the least-squares kernel."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from PIL import Image
+from scipy import fft, ndimage
+
+from sfarl_tf.kernels.convolution import roughness, spectrum
+from sfarl_tf.pictures.pixels import Array
+
+Gradients = tuple[Array, Array]
+
+
+def gradients(x: Array) -> Gradients:
+    return np.roll(x, -1, 0) - x, np.roll(x, -1, 1) - x
+
+
+def divergence(down: Array, across: Array) -> Array:
+    """The adjoint of `gradients`."""
+    return np.roll(down, 1, 0) - down + np.roll(across, 1, 1) - across
+
+
+class Scale:
+    """The blurred picture at one scale, with a margin that lets it wrap round."""
+
+    def __init__(self, blurred: Array, kernel: Array, finest: bool) -> None:
+        self.side, self.finest, self.pixels = len(kernel), finest, blurred.size
+        height, width = blurred.shape
+        wrapped = blurred
+        for n in blurred.shape:
+            count = fft.next_fast_len(n + self.side + 4, True) - n
+            share = np.linspace(0, 1, count + 2, dtype=np.float32)[1:-1, None]
+            wrapped = np.vstack([wrapped, wrapped[-1] * (1 - share) + wrapped[0] * share]).T
+        self.shape = wrapped.shape
+        self.blurred = np.ascontiguousarray(wrapped)
+        self.spectrum = fft.rfft2(self.blurred)
+        self.roughness = roughness(self.shape)
+        # Edges whose blur leaves the frame would mislead.
+        reach = min(self.side // 3 + 1, (min(height, width) - 1) // 2)
+        self.trusted = np.zeros(self.shape, bool)
+        self.trusted[reach : height - reach, reach : width - reach] = True
+
+    def inverse(self, x: Array) -> Array:
+        return fft.irfft2(x, self.shape)
+
+    def blur(self, kernel: Array) -> Array:
+        return spectrum(kernel, self.shape)
+
+
+class KernelFit:
+    """‖k ⊗ edges − ∇blurred‖², as a function of the kernel alone, so each step on it is cheap."""
+
+    def __init__(self, scale: Scale, edges: Gradients) -> None:
+        self.side = side = scale.side
+        edges = edges[0] * scale.trusted, edges[1] * scale.trusted
+        auto = scale.inverse((np.abs(fft.rfft2(np.stack(edges))) ** 2).sum(0))
+        cross = scale.inverse(fft.rfft2(divergence(*edges)).conj() * scale.spectrum)
+
+        def middle(x: Array, reach: int) -> Array:
+            rows, columns = (np.arange(-reach, reach + 1) % n for n in x.shape)
+            return x[rows[:, None], columns]
+
+        self.energy = float(auto[0, 0])
+        self.target = middle(cross, side // 2)
+        self.grid = (fft.next_fast_len(2 * side - 1, True),) * 2
+        self.normal = spectrum(middle(auto, side - 1), self.grid).real
+
+    def solve(self, start: Array, ridge: float, toll: Array | float, steps: int = 30) -> Array:
+        """The minimum over k ≥ 0, with ridge·‖k‖² and Σ toll·k (in the edges' energy) added.
+
+        By accelerated projected gradients.
+        """
+        response, target = self.normal + ridge, self.target - toll * self.energy
+        kernel = ahead = start
+        for step in range(steps):
+            effect = fft.irfft2(fft.rfft2(ahead, self.grid) * response, self.grid)
+            slope = effect[: self.side, : self.side] - target
+            kernel, before = np.maximum(ahead - slope / response.max(), 0), kernel
+            ahead = kernel + step / (step + 3) * (kernel - before)
+        return kernel
+
+
+def tidy(kernel: Array, floor: float, crumbs: float = 0.0) -> Array:
+    """Without values under `floor` of the peak, or islands under `crumbs` of the sum."""
+    if not kernel.max() > 0:
+        return point(len(kernel))
+    kernel = np.where(kernel >= floor * kernel.max(), kernel, 0)
+    if crumbs:
+        islands = ndimage.label(kernel, np.ones((3, 3)))[0]
+        masses = np.bincount(islands.ravel(), kernel.ravel())
+        kernel = kernel * (masses >= min(crumbs * kernel.sum(), masses.max()))[islands]
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def point(side: int) -> Array:
+    return np.pad(np.ones((1, 1), np.float32), side // 2)
+
+
+def _redraw(kernel: Array, side: int, zoom: float) -> Array:
+    """On a new square, magnified, and moved by whole pixels to keep it clear of the edges."""
+    centre = np.array(ndimage.center_of_mass(kernel))
+    support = np.argwhere(kernel > 0)
+    centre = np.round((centre + (support.min(0) + support.max(0)) / 2) / 2)
+    grid = (np.indices((side, side)) - side // 2) / zoom + centre[:, None, None]
+    return tidy(ndimage.map_coordinates(kernel, grid, order=1), 0)
+
+
+def levels(size: int) -> list[float]:
+    """Each scale's zoom, from the one at which the kernel spans five pixels."""
+    return [2 ** (-n / 2) for n in range(max(math.ceil(2 * math.log2(size / 5)), 0), -1, -1)]
+
+
+def coarse_to_fine(
+    blurred: Array, size: int, improve: Callable[[Scale, Array], Array], shrink: bool = False
+) -> Array:
+    """A kernel of at most size × size. With `shrink`, the square follows what is found."""
+    size = (size - 1) | 1
+    kernel, picture = point(1), Image.fromarray(blurred.astype(np.float32))
+    for level, zoom in enumerate(levels(size)):
+        side = math.ceil(size * zoom) | 1
+        if shrink and level > 1:
+            extent = np.ptp(np.argwhere(kernel > 0), axis=0).max() + 1
+            side = min(side, int(1.42 * 1.3 * extent + 8) | 1)
+        shape = [max(round(n * zoom), 3) for n in picture.size]
+        small = np.asarray(picture.resize((shape[0], shape[1]), Image.Resampling.BICUBIC))
+        kernel = _redraw(kernel, side, math.sqrt(2))
+        kernel = improve(Scale(small, kernel, zoom == 1), kernel)
+    return kernel

@@ -1,0 +1,81 @@
+"""Kernels as arrays: the rules that they keep, and the shapes that have a formula."""
+
+import math
+
+import numpy as np
+
+from sfarl_tf.errors import SfarlError
+from sfarl_tf.pictures.pixels import Array
+
+MAX_SIZE = 255
+
+
+def normalise(kernel: Array) -> Array:
+    if kernel.dtype.kind not in "buif":
+        raise SfarlError(f"the kernel must hold real numbers, not {kernel.dtype}")
+    kernel = np.atleast_2d(kernel.squeeze() if kernel.ndim > 2 else kernel).astype(np.float64)
+    if kernel.ndim != 2:
+        raise SfarlError(f"the kernel must have two dimensions, not shape {kernel.shape}")
+    if not np.isfinite(kernel).all():
+        raise SfarlError("the kernel holds NaN or infinity")
+    if not kernel.any():
+        raise SfarlError("the kernel is empty (it has no value but zero)")
+    if kernel.sum() <= 1e-6 * np.abs(kernel).sum():
+        raise SfarlError(f"the kernel's sum is negative or zero ({kernel.sum():.3g})")
+    _check_size(max(kernel.shape))
+    return (kernel / kernel.sum()).astype(np.float32)
+
+
+def _check_size(side: float) -> None:
+    if side > MAX_SIZE:
+        raise SfarlError(f"the kernel is too large: {side:.0f} pixels, and the limit is {MAX_SIZE}")
+
+
+def check_fit(source: str | None, kernel: Array, shape: tuple[int, ...]) -> None:
+    """A kernel that outgrows its picture is most likely the wrong file."""
+    if np.greater(kernel.shape, shape[:2]).any():
+        name = f" {source}" if source else ""
+        (h, w), (height, width) = kernel.shape, shape[:2]
+        raise SfarlError(
+            f"the kernel{name} ({w}×{h}) is larger than the picture ({width}×{height})"
+        )
+
+
+def on_canvas(kernel: Array, side: int) -> Array:
+    """The same blur in an odd square of this side."""
+    before = [side // 2 - (n - 1) // 2 for n in kernel.shape]
+    return np.pad(kernel, [(b, side - n - b) for b, n in zip(before, kernel.shape, strict=True)])
+
+
+def disk(radius: float) -> Array:
+    """Each pixel weighted by the share of it that the disk covers."""
+    reach, fine = math.ceil(radius - 0.5), 16
+    _check_size(side := 2 * reach + 1)
+    x = (np.arange(side * fine) + 0.5) / fine - side / 2
+    inside = x[:, None] ** 2 + x**2 <= max(radius, 0.1) ** 2
+    return normalise(inside.reshape(side, fine, side, fine).sum((1, 3)))
+
+
+def gaussian(sigma: float) -> Array:
+    reach = math.ceil(3.5 * sigma)
+    _check_size(2 * reach + 1)
+    bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return normalise(np.outer(bell, bell))
+
+
+def motion(length: float, degrees: float = 0) -> Array:
+    """A straight line, at an angle counted anticlockwise from the horizontal."""
+    _check_size(length)
+    along = np.linspace(-0.5, 0.5, 16 * math.ceil(length)) * max(length - 1, 0)
+    angle = math.radians(degrees)
+    return trace(np.stack([-along * math.sin(angle), along * math.cos(angle)], 1))
+
+
+def trace(path: Array) -> Array:
+    """The kernel of a point that spends equal time at each (row, column) offset of `path`."""
+    reach = math.ceil(np.abs(path).max() - 1e-9)
+    rows, columns = (
+        np.maximum(1 - np.abs(path[:, axis, None] - np.arange(-reach, reach + 1)), 0)
+        for axis in (0, 1)
+    )
+    return normalise(rows.T @ columns)

@@ -1,0 +1,1 @@
+"""What the blur operator is made of."""

@@ -1,0 +1,107 @@
+"""Greedy and joint training, for a Keras model that is a row of stages."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import keras
+import tensorflow as tf
+from tensorflow import Tensor
+
+from . import forms
+from .stage import Problem
+
+
+class Stagewise(keras.Model):
+    """A subclass gives `pose`, `start` and `stages`."""
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self._greedy: int | None = None
+        self.form: forms.Form | None = None  # for training; None suits the device
+        self.clip_norm = 0.0  # of the whole batch's gradient; 0 does not clip
+        self.periodic = False  # training patches wrap round already, and need no surround
+
+    def focus(self, stage: int | None) -> None:
+        """Train and score only this stage (from 0), on what the frozen ones before it give.
+
+        None returns to joint training.
+        """
+        self._greedy = stage
+        self.train_function = self.test_function = None
+
+    def fit_greedy(self, *data: Any, epochs: int = 10, **kwargs: Any) -> keras.callbacks.History:
+        """`fit` each stage in turn for `epochs`. The history has a "stage" for every epoch."""
+        history = keras.callbacks.History()
+        history.epoch = []
+        try:
+            for t in range(len(self.stages)):
+                self.focus(t)
+                part = self.fit(*data, initial_epoch=t * epochs, epochs=(t + 1) * epochs, **kwargs)
+                history.epoch += part.epoch
+                for key, values in (part.history | {"stage": [t + 1] * len(part.epoch)}).items():
+                    history.history.setdefault(key, []).extend(values)
+        finally:
+            self.focus(None)
+        return history
+
+    def _training_form(self) -> forms.Form:
+        return self.form or (forms.PLAIN if self.jit_compile else forms.fastest())
+
+    def _descend(self, problem: Problem, stages: Sequence[Any], x: Tensor = None) -> Tensor:
+        x = self.start(problem=problem) if x is None else x
+        for stage in stages:
+            x = stage(x, problem)
+        return x
+
+    def learn(self, data: Any) -> tuple[Tensor, Tensor]:
+        """One optimizer step. Returns the batch's loss, as this replica's share, and its result."""
+        inputs, clean, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
+        first = self._greedy or 0
+        learning = self.stages if self._greedy is None else [self.stages[first]]
+        with forms.using(self._training_form()):
+            problem = self.pose(inputs, self.periodic)
+            # Frozen stages run outside the tape, so they cost one forward pass and no more.
+            frozen = self._descend(problem, self.stages[:first]) if first else None
+            with tf.GradientTape() as tape:
+                restored = problem.picture(self._descend(problem, learning, frozen))
+                loss = self.compute_loss(inputs, clean, restored, sample_weight)
+        parts = [*learning, *([] if first else [self.start])]
+        variables = [v for part in parts for v in getattr(part, "trainable_variables", ())]
+        self._apply(tape.gradient(loss, variables, unconnected_gradients="zero"), variables)
+        return loss, restored
+
+    def _apply(self, gradients: list[Tensor], variables: list[keras.Variable]) -> None:
+        context = tf.distribute.get_replica_context()
+        if context.num_replicas_in_sync > 1:  # Keras would clip each share before it sums them
+            gradients = context.all_reduce("MEAN", gradients)
+        if self.clip_norm:
+            limit = self.clip_norm / context.num_replicas_in_sync
+            gradients = tf.clip_by_global_norm(gradients, limit)[0]
+        if not self.optimizer.built:
+            self.optimizer.build(self.trainable_variables)
+        self.optimizer.apply(gradients, variables)
+
+    def train_step(self, data: Any) -> dict[str, Tensor]:
+        return self._report(data, *self.learn(data))
+
+    def restore(self, inputs: Any) -> Tensor:
+        """The result as far as training has come, in the form that is fastest on this device."""
+        with forms.using(self._training_form()._replace(precision="float32")):
+            problem = self.pose(inputs)
+            stages = self.stages[: None if self._greedy is None else self._greedy + 1]
+            return problem.picture(self._descend(problem, stages))
+
+    def test_step(self, data: Any) -> dict[str, Tensor]:
+        inputs, clean, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
+        restored = self.restore(inputs)
+        loss = self.compute_loss(inputs, clean, restored, sample_weight, training=False)
+        return self._report(data, loss, restored)
+
+    def _report(self, data: Any, loss: Tensor, restored: Tensor) -> dict[str, Tensor]:
+        inputs, clean, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
+        # Keras's compute_loss has divided by the replicas, so that their gradients sum to a mean.
+        loss *= tf.distribute.get_strategy().num_replicas_in_sync
+        for metric in self.metrics:
+            if metric.name == "loss":
+                metric.update_state(loss, sample_weight=tf.shape(restored)[0])
+        return self.compute_metrics(inputs, clean, restored, sample_weight)

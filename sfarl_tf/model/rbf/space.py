@@ -1,0 +1,34 @@
+"""The paper's state: one plane [N, H, W], in grey levels."""
+
+import tensorflow as tf
+from tensorflow import Tensor
+
+from sfarl_tf.model.blur.surround import surround
+from sfarl_tf.model.borders import at_least, length
+from sfarl_tf.model.operators import Blur, Identity, ZeroPaddedBlur
+from sfarl_tf.model.stage import Problem
+from sfarl_tf.specs.architecture import RbfArchitecture
+
+
+class Planes:
+    def __init__(self, architecture: RbfArchitecture) -> None:
+        self.architecture = architecture
+        self.least = (architecture.size - 1) * max(architecture.dilations) + 1
+
+    def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
+        """y may get a margin below and to the right. A `periodic` blur needs none."""
+        image = inputs["image"]
+
+        def picture(x: Tensor) -> Tensor:
+            return tf.expand_dims(x[:, : length(image, 1), : length(image, 2)] * (1 / 255), 3)
+
+        y = at_least(image[..., 0] * 255, self.least)
+        if not self.architecture.blurred:
+            return Problem(y, Identity(), picture)
+        kernel, size = inputs["kernel"], (length(y, 1), length(y, 2))
+        kernel = kernel[..., 0] if kernel.shape.rank == 4 else kernel
+        kernel /= tf.reduce_sum(kernel, [1, 2], keepdims=True)
+        if self.architecture.border == "zero":
+            return Problem(y, ZeroPaddedBlur(kernel, *size), picture)
+        y, blur = (y, Blur(kernel, *size)) if periodic else surround(y, kernel)
+        return Problem(y, blur, picture)

@@ -1,0 +1,33 @@
+"""Weights from one model's stages to another's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sfarl_tf.errors import SfarlError
+
+
+def copy_terms(stages: Sequence[Any], source: Sequence[Any], term: str, offset: int) -> None:
+    if term not in ("fidelity", "regularizer"):
+        raise SfarlError(f"the term must be fidelity or regularizer, not {term!r}")
+    if offset < 0 or len(source) - offset < len(stages):
+        raise SfarlError(f"the source has no stages {offset + 1} to {offset + len(stages)}")
+    pairs = [
+        (getattr(a, term), getattr(b, term)) for a, b in zip(stages, source[offset:], strict=False)
+    ]
+    for ours, theirs in pairs:
+        if not (hasattr(ours, "weights") and hasattr(theirs, "weights")):
+            raise SfarlError(f"both models must have a {term} term")
+        if differences := [k for k, v in _layout(ours).items() if _layout(theirs)[k] != v]:
+            raise SfarlError(f"the two models' {term} terms differ in {', '.join(differences)}")
+    for ours, theirs in pairs:
+        ours.set_weights(theirs.get_weights())
+
+
+def _layout(term: Any) -> dict[str, Any]:
+    """What must match for a term's weights to mean the same in another model."""
+    return {
+        "shapes": [tuple(weight.shape) for weight in term.weights],
+        "spacing": getattr(term.influence, "spacing", None),
+        "dilation": getattr(term.filters, "dilation", None),
+        "pooling": getattr(term.filters, "pooling", None),
+    }

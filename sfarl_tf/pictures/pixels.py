@@ -1,0 +1,32 @@
+"""Pixel values on the scale 0..1, and back."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+from PIL import Image
+
+Array = NDArray[Any]
+
+
+def to_unit(pixels: Array) -> Array:
+    """Float32 with white at 1."""
+    if pixels.dtype.kind == "f":
+        return pixels.astype(np.float32)
+    return pixels.astype(np.float32) / np.float32(np.iinfo(pixels.dtype).max)
+
+
+def from_unit(values: Array, dtype: DTypeLike) -> Array:
+    values = np.clip(values, 0, 1)
+    dtype = np.dtype(dtype)
+    if dtype.kind == "f":
+        return values.astype(dtype)
+    return np.rint(values * np.iinfo(dtype.name).max).astype(dtype)
+
+
+def resized(planes: Array, height: int, width: int) -> Array:
+    """Floats [P, H, W] at another size, by Lanczos's filter."""
+    if planes.shape[1:] == (height, width):
+        return planes
+    images = (Image.fromarray(plane.astype(np.float32)) for plane in planes)
+    return np.array([image.resize((width, height), Image.Resampling.LANCZOS) for image in images])

@@ -1,0 +1,89 @@
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+import pytest
+from helpers import largest_difference, noisy, photo, rainy
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from sfarl_tf import Restorer, SfarlError
+from sfarl_tf.pictures.metrics import psnr
+
+restorer = cache(Restorer)
+
+
+@given(
+    st.sampled_from(["derain", "denoise", "deblur", "denoise-colour", "denoise-grey"]),
+    st.sampled_from([(), (1,), (3,), (4,)]),
+    st.sampled_from([("uint8", 255), ("uint16", 65535), ("float32", 1), ("float64", 1)]),
+    st.integers(1, 40),
+    st.integers(1, 40),
+)
+def test_any_mode_and_size_comes_back_in_kind(model, channels, depth, height, width):
+    values = np.random.default_rng(0).random((height, width, *channels))
+    pixels = (values * depth[1]).astype(depth[0])
+    original = pixels.copy()
+    result = restorer(model)(pixels)
+    assert (result.shape, result.dtype) == (pixels.shape, pixels.dtype)
+    assert 0 <= result.min() <= result.max() <= depth[1]
+    np.testing.assert_array_equal(pixels, original)
+    if channels == (4,):
+        np.testing.assert_array_equal(result[..., 3], pixels[..., 3])
+
+
+def test_rain_goes_and_a_dry_picture_stays(derain):
+    clean = photo(200, 200)
+    wet = rainy(clean, 1)
+    assert psnr(derain(wet) / 255, clean / 255) > psnr(wet / 255, clean / 255) + 4
+    assert psnr(derain(clean) / 255, clean / 255) > 36
+    half = Restorer(strength=0.5)(wet)
+    assert np.abs(half - (derain(wet) / 2 + wet / 2)).mean() < 0.3
+
+
+def test_all_depths_and_pil_agree(derain):
+    wet = rainy(photo())
+    expected = derain(wet)
+    assert largest_difference(derain(wet / 255) * 255, expected) < 0.7
+    assert largest_difference(derain(wet.astype(np.uint16) * 257) / 257, expected) < 0.7
+    np.testing.assert_array_equal(derain(Image.fromarray(wet)), expected)
+
+
+@pytest.mark.parametrize("model", ["derain", "denoise"])
+def test_grey_saved_as_rgb_gives_the_same(model):
+    grey = noisy(photo()[..., 0], 15)
+    np.testing.assert_array_equal(
+        restorer(model)(np.dstack([grey] * 3))[..., 1], restorer(model)(grey)
+    )
+
+
+def test_dehazing_brings_back_contrast():
+    clean = photo(200, 200) / 255
+    hazy = 0.5 * clean + 0.5 * 0.9
+    assert psnr(Restorer(dehaze=True, strength=0)(hazy), clean) > psnr(hazy, clean) + 4
+
+
+def test_threads_may_share_one(derain):
+    pictures = [rainy(photo(30 + i, 50 - i), i) for i in range(12)]
+    with ThreadPoolExecutor(4) as pool:
+        for result, picture in zip(pool.map(derain, pictures), pictures, strict=True):
+            np.testing.assert_array_equal(result, derain(picture))
+
+
+@pytest.mark.parametrize(
+    ("bad", "words"),
+    [
+        (np.full((8, 8), np.nan), "NaN"),
+        (np.dstack([np.zeros((8, 8, 3)), np.full((8, 8), np.nan)]), "NaN"),
+        (np.zeros((3, 8, 8), np.uint8), r"\(3, 8, 8\) is ambiguous"),
+        (np.zeros((2, 8, 8, 3), np.uint8), "ambiguous"),
+        (np.zeros((0, 8), np.uint8), "empty"),
+        (np.zeros((8, 8), np.int64), "int64"),
+        (np.full((8, 8), 200.0), "0..1"),
+        ("a.png", "not str"),
+    ],
+)
+def test_bad_arrays_are_rejected_by_name(bad, words, derain):
+    with pytest.raises(SfarlError, match=words):
+        derain(bad)

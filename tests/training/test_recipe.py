@@ -1,0 +1,52 @@
+import pytest
+from helpers import ROOT
+
+from sfarl_tf import SfarlError
+from sfarl_tf.specs.architecture import Architecture
+from sfarl_tf.training.recipe import read_recipe
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "recipes").rglob("*.toml")), ids=lambda p: p.stem)
+def test_committed_recipes_are_valid(path):
+    recipe = read_recipe(path)
+    if path.parent.name == "paper":
+        a, s = Architecture.of(recipe.task, **recipe.model), recipe.schedule
+        assert (a.size, a.regularizer_filters, a.fidelity_filters, a.rbfs, a.scales) == (
+            7,
+            48,
+            49,
+            63,
+            False,
+        )
+        assert a.stages == (10 if a.blurred else 5)
+        assert (s.greedy_epochs, s.joint_epochs, s.optimizer, s.decay) == (10, 50, "adam", "none")
+        assert (s.learning_rate, s.beta_1, s.beta_2) == (1e-3, 0.9, 0.99)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+def test_a_recipe_from_a_windows_editor(encoding, recipe, tmp_path):
+    plain = recipe().read_text("utf-8")
+    (tmp_path / "r.toml").write_text(plain.replace('"clean"', '"new/clean"'), "utf-8")
+    windows = plain.replace('"clean"', r'"new\clean"').replace("\n", "\r\n")
+    (tmp_path / "w.toml").write_bytes(windows.encode(encoding))
+    assert read_recipe(tmp_path / "w.toml") == read_recipe(tmp_path / "r.toml")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("schedule.lerning_rate = 1", "schedule.lerning_rate: did you mean 'learning_rate'"),
+        ("model.stages = 0", "model.stages must be from 1"),
+        ("model.size = 4", "model.size must be odd"),
+        ("data.patch = 'big'", "data.patch must be a whole number"),
+        ("degradation.noise.sigma = [9, 1]", "degradation.noise.sigma must be"),
+        ("degradation.rain.blend = 'scren'", "did you mean 'screen'"),
+        ("schedule.minutes = nan", "schedule.minutes"),
+        ("version = 3", "newer"),
+        ("= 1", "line 2"),
+    ],
+)
+def test_recipe_mistakes_are_named(line, words, tmp_path):
+    (tmp_path / "r.toml").write_text(f'task = "derain"\n{line}\n')
+    with pytest.raises(SfarlError, match=f"r.toml: .*{words}"):
+        read_recipe(tmp_path / "r.toml")

@@ -1,0 +1,108 @@
+"""Clean pictures of what photographs hardly show: text, gradients, stars, flat colour and cells."""
+
+import string
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.random import Generator
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from sfarl_tf.damage.ranges import evenly
+from sfarl_tf.pictures.pixels import Array, resized, to_unit
+
+Drawing = Literal["text", "gradient", "stars", "shapes", "cells"]
+FINER = 2  # shapes are drawn larger and then reduced, to soften their edges
+_LETTERS = list(
+    string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 18 + ".,"
+)
+
+
+def draw(kind: str, side: int, rng: Generator) -> Array:
+    """[side, side, 3] in 0..1."""
+    return KINDS[kind](side, rng).clip(0, 1).astype(np.float32)
+
+
+def _colour(rng: Generator) -> tuple[int, ...]:
+    mixed = rng.random() + (rng.random(3) - 0.5) * rng.uniform(0, 1.2)
+    return tuple(int(255 * value) for value in mixed.clip(0, 1))
+
+
+@cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size)
+
+
+def _text(side: int, rng: Generator) -> Array:
+    paper, ink = _colour(rng), _colour(rng)
+    if rng.random() < 0.6:
+        paper, ink = [(int(rng.integers(200, 256)),) * 3, (20, 20, 20)][:: rng.choice([1, 1, -1])]
+    image, size = Image.new("RGB", (side, side), paper), round(evenly(rng, 9, 40))
+    for top in range(-int(rng.integers(size)), side, round(size * rng.uniform(1.1, 1.8))):
+        line = "".join(rng.choice(_LETTERS, 2 * side // size + 2))
+        ImageDraw.Draw(image).text((-rng.uniform(0, size), top), line, ink, _font(size))
+    if rng.random() < 0.4:
+        image = image.rotate(rng.normal(0, 10), Image.Resampling.BICUBIC, fillcolor=paper)
+    return to_unit(np.asarray(image))
+
+
+def _gradient(side: int, rng: Generator) -> Array:
+    corners = np.reshape(_colour(rng), (3, 1, 1)) / 255
+    corners = corners + rng.normal(0, evenly(rng, 0.003, 0.1), (rng.choice([1, 3]), 2, 2))
+    return np.moveaxis(resized(corners, side, side), 0, 2)
+
+
+def _stars(side: int, rng: Generator) -> Array:
+    sky, count = np.zeros((side, side, 3)), round(side**2 * evenly(rng, 5e-4, 1e-2)) + 1
+    light = (0.1 + 0.15 * rng.pareto(1.2, (count, 1))) * rng.uniform(0.7, 1, (count, 3))
+    sky[tuple(rng.integers(side, size=(2, count)))] = light
+    size = rng.uniform(0.6, 1.6)
+    stars = ndimage.gaussian_filter(sky, (size, size, 0)) * 6 * size**2
+    return stars + _gradient(side, rng) * rng.uniform(0, 0.3)
+
+
+def _shapes(side: int, rng: Generator) -> Array:
+    image = Image.new("RGB", (FINER * side,) * 2, _colour(rng))
+    pen, count = ImageDraw.Draw(image), round(evenly(rng, 1, 60))
+    for reach in FINER * side * np.sort(rng.uniform(0.1, 0.9, count) ** 2)[::-1]:
+        corners = rng.uniform(0, FINER * side, 2) + rng.uniform(-reach, reach, (3, 2))
+        box, shape = [*corners.min(0), *corners.max(0)], rng.integers(4)
+        if shape < 2:
+            (pen.rectangle, pen.ellipse)[shape](box, _colour(rng))
+        elif shape == 2:
+            pen.polygon(corners.ravel().tolist(), _colour(rng))
+        else:
+            pen.line(corners.ravel().tolist(), _colour(rng), int(rng.integers(1, 6)))
+    return to_unit(np.asarray(image.reduce(FINER)))
+
+
+def _cells(side: int, rng: Generator) -> Array:
+    """Stained bodies, membranes and fibres, glowing in the dark."""
+
+    def field(size: float, stretch: float = 1) -> Array:
+        shape = [2 + round(side / size / s) for s in (stretch, 1)]
+        return resized(rng.standard_normal((1, *shape)), side, side)[0]
+
+    outline = field(evenly(rng, 10, 50)) + rng.uniform(-1, 0.8)
+    body = (outline * evenly(rng, 1, 8) + 0.5).clip(0, 1)
+    speckle = np.exp(rng.uniform(0.1, 0.5) * field(evenly(rng, 2, 6)) + 0.3 * field(12))
+    strands = field(evenly(rng, 5, 20), evenly(rng, 1, 6))
+    fibres = np.exp(-((strands / evenly(rng, 0.1, 0.4)) ** 2)) * np.exp(0.5 * field(15))
+    membrane = np.exp(-((outline / 0.15) ** 2))
+    a, b, c = rng.dirichlet([0.6, 0.6, 0.3])
+    glow = ndimage.gaussian_filter(
+        speckle * (body * (a + b * fibres) + c * membrane), rng.uniform(0.5, 1.4)
+    )
+    stain = rng.random(3) ** 2 if rng.random() < 0.4 else np.ones(3)
+    return (evenly(rng, 0.15, 0.9) * glow + rng.uniform(0, 0.1))[..., None] * stain / stain.max()
+
+
+KINDS: dict[str, Callable[[int, Generator], Array]] = {
+    "text": _text,
+    "gradient": _gradient,
+    "stars": _stars,
+    "shapes": _shapes,
+    "cells": _cells,
+}

@@ -1,0 +1,55 @@
+"""The damage that training draws, written to files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sfarl_tf.damage import Degradation, choose
+from sfarl_tf.errors import UsageError, guarding
+from sfarl_tf.files import refuse_overwriting
+from sfarl_tf.kernels import save_kernel
+from sfarl_tf.pictures import MAX_MEGAPIXELS, Picture, read_picture, write_picture
+from sfarl_tf.pictures.pairing import pictures_in
+from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
+
+FOLDERS = ("degraded", "clean", "kernels")
+
+
+@dataclass(frozen=True)
+class PairMaker:
+    output: Path
+    degradations: Sequence[Degradation]
+    kernel: Array | None = None
+    copies: int = 1
+    seed: int = 0
+    max_megapixels: float = MAX_MEGAPIXELS
+
+    def sources(self, inputs: Sequence[Path]) -> dict[str, Path]:
+        """Each picture, by the stem that its pairs get."""
+        folders, sources = [self.output / name for name in FOLDERS], dict[str, Path]()
+        for place in inputs:
+            for path in pictures_in(place, skip=folders):
+                name = path.relative_to(place) if place.is_dir() else Path(path.name)
+                if sources.setdefault(stem := str(name.with_suffix("")), path) != path:
+                    raise UsageError(f"{sources[stem]} and {path} would share the name {stem}.png")
+        names = [f"{name}.png" for stem in sources for name in self._names(stem)]
+        refuse_overwriting(sources.values(), [f / name for f in folders[:2] for name in names])
+        return sources
+
+    def _names(self, stem: str) -> list[str]:
+        return [f"{stem}_{n + 1}" for n in range(self.copies)] if self.copies > 1 else [stem]
+
+    def write(self, index: int, stem: str, source: Path) -> None:
+        with guarding(source):
+            values = to_unit(read_picture(source, self.max_megapixels).pixels)
+            for copy, name in enumerate(self._names(stem)):
+                rng = np.random.default_rng([self.seed, index, copy])
+                damaged = choose(self.degradations, rng).apply(values, rng, self.kernel)
+                # Each copy has its own clean picture, since the exposure may vary.
+                for folder, result in zip(FOLDERS, (damaged.degraded, damaged.clean), strict=False):
+                    picture = Picture(from_unit(result, np.uint8))
+                    write_picture(picture, self.output / folder / f"{name}.png")
+                if damaged.kernel is not None:
+                    save_kernel(damaged.kernel, self.output / "kernels" / f"{name}.npy")

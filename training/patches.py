@@ -1,0 +1,191 @@
+"""Batches of patches. Sample number i depends only on the seed and i, so a run repeats, resumes
+and splits between workers without any state.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from sfarl_tf.damage import Damaged, Degradation, choose
+from sfarl_tf.damage.ranges import evenly, happens
+from sfarl_tf.errors import UsageError
+from sfarl_tf.kernels import load_kernel, on_canvas
+from sfarl_tf.kernels.convolution import make_periodic
+from sfarl_tf.pictures import colour, read_picture
+from sfarl_tf.pictures.noise_level import estimate_sigma
+from sfarl_tf.pictures.pixels import Array, resized, to_unit
+from sfarl_tf.specs.architecture import Architecture
+
+from . import drawings
+from .estimates import KernelErrors
+from .recipe import Recipe
+from .scenes import Scene
+
+POOL_PIXELS = 64_000_000  # decoded pixels held at once, whatever the size of the data set
+POOL_SCENES = 400
+VALIDATION_SIDE = 256
+
+
+class Patches:
+    """Samples from some scenes: cut from ready pairs, or cut from photographs and then damaged."""
+
+    def __init__(
+        self,
+        scenes: Sequence[Scene],
+        recipe: Recipe,
+        architecture: Architecture,
+        errors: KernelErrors | None = None,
+    ) -> None:
+        self.scenes, self.recipe, self.architecture = scenes, recipe, architecture
+        self.errors = errors
+        self.synthetic = scenes[0].degraded is None
+        # Made-up blur wraps round the patch, so that no pixel is spent on a border.
+        self.periodic = (
+            self.synthetic
+            and architecture.blurred
+            and getattr(architecture, "border", "") == "free"
+        )
+        self.kernel_side = self._kernel_side()
+        # Patches come from a pool of decoded scenes, which slides along the shuffled data set.
+        pixels = np.mean([h * w for h, w in (scene.size for scene in scenes)])
+        room = int(POOL_PIXELS / pixels / (1 if self.synthetic else 2))
+        self.pool = min(len(scenes), max(min(room, POOL_SCENES), 2))
+        self.reuse = max(16, int(pixels / recipe.data.patch**2 / 2))
+        self.order = np.random.default_rng(recipe.seed).permutation(len(scenes))
+        self._load = lru_cache(self.pool + self.pool // 4 + 1)(self._read)
+
+    def _kernel_side(self) -> int:
+        a, degradations = self.architecture, self.recipe.degradation if self.synthetic else ()
+        if a.noise == "given" and not all(degradation.noise for degradation in degradations):
+            raise UsageError("a model that is told σ needs [degradation.noise]")
+        if not a.blurred:
+            return 0
+        lenses = [degradation.lens for degradation in degradations if degradation.lens]
+        if lenses and len(lenses) == len(degradations):
+            return max(part.side for part in (*lenses, self.errors) if part)
+        if self.scenes[0].kernel is None:
+            raise UsageError("this model takes a kernel: give --kernel, or a blur to draw from")
+        kernels = {scene.kernel for scene in self.scenes if scene.kernel}
+        return max(max(load_kernel(kernel).shape) for kernel in kernels) | 1
+
+    def _read(self, index: int) -> tuple[list[Array], Array | None, float]:
+        scene = self.scenes[index]
+        pictures = [read_picture(path).pixels for path in (scene.clean, scene.degraded) if path]
+        if pictures[0].ndim != pictures[-1].ndim:
+            pictures = [colour.luma(to_unit(pixels)) for pixels in pictures]
+        a, sigma = self.architecture, 0.0
+        if a.noise == "given" and scene.degraded:  # what serving will tell the model
+            sigma = estimate_sigma(pictures[1]) * colour.noise_gains(pictures[1].ndim, a.plane)[0]
+        return pictures, load_kernel(scene.kernel) if scene.kernel else None, sigma
+
+    def sample(self, number: int) -> Damaged:
+        rng, data = np.random.default_rng([self.recipe.seed, number]), self.recipe.data
+        # The pool starts small, so that the first steps do not wait for all of it to be decoded.
+        pool = min(self.pool, 8 + number // 8)
+        index = self.order[(number // self.reuse + rng.integers(pool)) % len(self.scenes)]
+        pictures, kernel, sigma = self._load(index)
+        zoom = rng.uniform(*data.zoom) if rng.random() < 0.5 else 1
+        if not self.synthetic:
+            (clean, degraded), kernel = _flip(self._cut(pictures, 1, rng), kernel, rng)
+            return Damaged(degraded, clean, kernel, sigma)
+
+        degradation = choose(self.recipe.degradation, rng)
+        if degradation.enlarge != (1, 1):
+            zoom *= evenly(rng, *degradation.enlarge)
+        if data.drawings and happens(rng, data.drawn):
+            kind = data.drawings[rng.integers(len(data.drawings))]
+            pictures = [drawings.draw(kind, round(data.patch / zoom), rng)]
+        [clean], _ = _flip(self._cut(pictures, zoom, rng), None, rng)
+        clean = np.rot90(clean, int(rng.integers(4)) if rng.random() < 0.5 else 0)
+        clean = make_periodic(clean) if self.periodic else clean
+        return self._damage(clean, degradation, rng, self.periodic)
+
+    def _cut(self, pictures: list[Array], zoom: float, rng: Generator) -> list[Array]:
+        """One place in each picture, as the model sees it: [H, W], or [H, W, 3] in colour."""
+        data, a = self.recipe.data, self.architecture
+        side = round(data.patch / zoom)
+        places = [_place(pictures[0].shape, side, rng) for _ in range(data.candidates)]
+        place = max(places, key=lambda p: _detail(pictures[0][p])) if places[1:] else places[0]
+        planes = np.stack([colour.split(to_unit(pixels[place]), a.plane) for pixels in pictures])
+        if a.channels == 1:
+            other = a.plane == "rgb" or rng.random() < data.chroma
+            planes = planes[:, rng.integers(planes.shape[1]) if other else 0, None]
+        if planes.shape[2:] != (side, side):
+            margins = [(0, 0), (0, 0), *[(0, side - n) for n in planes.shape[2:]]]
+            planes = np.pad(planes, margins, "symmetric")
+        if side != data.patch:
+            planes = resized(planes[0], data.patch, data.patch).clip(0, 1)[None]
+        return [colour.seen_by(picture, a.channels) for picture in planes]
+
+    def _damage(
+        self, clean: Array, degradation: Degradation, rng: Generator, periodic: bool
+    ) -> Damaged:
+        if self.errors:
+            truth, estimate = self.errors.draw(rng)
+            return degradation.apply(clean, rng, truth, periodic)._replace(kernel=estimate)
+        damaged = degradation.apply(clean, rng, periodic=periodic)
+        if self.architecture.noise != "optional":
+            return damaged
+        # Noise that is not white is told by its root mean square.
+        sigma = damaged.sigma or float(np.std(damaged.degraded - damaged.clean))
+        return damaged._replace(sigma=sigma if happens(rng, degradation.told) else 0.0)
+
+    def validation(self) -> list[Damaged]:
+        """The middle of each scene, with the same damage in every run: three kinds, of a mix."""
+        rounds = 3 if self.synthetic and self.recipe.degradation[1:] else 1
+        return [self.whole(index) for index in range(rounds * len(self.scenes))]
+
+    def whole(self, index: int) -> Damaged:
+        pictures, kernel, sigma = self._read(index % len(self.scenes))
+        top, left = (max(n - VALIDATION_SIDE, 0) // 2 for n in pictures[0].shape[:2])
+        window = np.s_[top : top + VALIDATION_SIDE, left : left + VALIDATION_SIDE]
+        a, rng = self.architecture, np.random.default_rng(index)
+        seen = [
+            colour.seen_by(colour.split(to_unit(p[window]), a.plane), a.channels) for p in pictures
+        ]
+        if self.synthetic:
+            return self._damage(seen[0], choose(self.recipe.degradation, rng), rng, periodic=False)
+        return Damaged(seen[1], seen[0], kernel, sigma)
+
+    def collate(self, samples: Sequence[Damaged]) -> tuple[Any, Array]:
+        """Samples as the model's inputs and targets."""
+        degraded = np.stack([np.atleast_3d(sample.degraded) for sample in samples])
+        clean = np.stack([np.atleast_3d(sample.clean) for sample in samples])
+        if self.architecture.blurred:
+            kernels = [
+                on_canvas(s.kernel, self.kernel_side) for s in samples if s.kernel is not None
+            ]
+            return (degraded, np.stack(kernels)[..., None]), clean
+        if "sigma" in self.architecture.inputs:
+            return (degraded, np.array([sample.sigma for sample in samples], np.float32)), clean
+        return degraded, clean
+
+    def batch(self, step: int, replica: int = 0, replicas: int = 1) -> tuple[Any, Array]:
+        """One replica's share of a step's batch."""
+        size = self.recipe.data.batch
+        numbers = range(step * size, (step + 1) * size)[replica::replicas]
+        return self.collate([self.sample(number) for number in numbers])
+
+
+def _place(shape: tuple[int, ...], side: int, rng: Generator) -> tuple[slice, slice]:
+    """A patch may hang over the edge and be pushed back, or borders would hardly be seen."""
+    top, left = (
+        min(max(int(rng.integers(-side // 4, room + side // 4)), 0), room)
+        for room in (max(n - side, 0) for n in shape[:2])
+    )
+    return np.s_[top : top + side, left : left + side]
+
+
+def _detail(patch: Array) -> float:
+    return float(np.abs(np.diff(patch[::8].astype(np.float32), axis=1)).sum())
+
+
+def _flip(
+    pictures: list[Array], kernel: Array | None, rng: Generator
+) -> tuple[list[Array], Array | None]:
+    if rng.random() < 0.5 and (kernel is None or kernel.shape[1] % 2):
+        return [p[:, ::-1] for p in pictures], kernel if kernel is None else kernel[:, ::-1]
+    return pictures, kernel

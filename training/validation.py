@@ -1,0 +1,34 @@
+"""A model's score on the pictures that were held out."""
+
+import time
+
+import numpy as np
+import tensorflow as tf
+
+from sfarl_tf.model import SFARL
+from sfarl_tf.pictures import metrics
+
+from .patches import Patches
+
+MOST_PSNR = 50  # a picture that came undamaged must not outweigh the rest
+
+
+class Validation:
+    def __init__(self, model: SFARL, held: Patches) -> None:
+        self.model, self.seconds = model, 0.0  # what a round takes, once it is compiled
+        self.batches = [held.collate([sample]) for sample in held.validation()]
+        self.follow_focus()
+
+    def follow_focus(self) -> None:
+        self._restore = tf.function(self.model.restore, autograph=False, reduce_retracing=True)
+
+    def score(self) -> metrics.Score:
+        scores, times = [], []
+        for inputs, [clean] in self.batches:
+            began = time.monotonic()
+            restored = self._restore(inputs).numpy()[0].clip(0, 1)
+            ssim = metrics.ssim(restored.mean(2), clean.mean(2))
+            scores.append((min(metrics.psnr(restored, clean), MOST_PSNR), ssim))
+            times.append(time.monotonic() - began)
+        self.seconds = min(times) * len(times)
+        return metrics.Score(*np.mean(scores, 0).tolist())
