@@ -38,7 +38,7 @@ def restorer(model: SFARL) -> Callable[..., Array]:
         values = to_unit(pixels)
         planes = colour.split(values, "luma")
         inputs = [planes[..., None], *([] if kernel is None else [kernel[None, ..., None]])]
-        return colour.merge(values, np.asarray(model.restore(inputs))[..., 0] - planes, "luma")
+        return colour.merge(values, planes, np.asarray(model.restore(inputs))[..., 0], "luma")
 
     return restore
 
@@ -46,9 +46,13 @@ def restorer(model: SFARL) -> Callable[..., Array]:
 def main(data: Path) -> None:
     photos = Data(photos=str(data / "photos"), validation=0.03, patch=56, batch=2)
     rain = Recipe(
-        "derain", data=photos, degradation=Degradation(rain=Rain()), model=SMALL, schedule=SCHEDULE
+        "derain",
+        data=photos,
+        degradation=(Degradation(rain=Rain()),),
+        model=SMALL,
+        schedule=SCHEDULE,
     )
-    noise = replace(rain, task="denoise", degradation=Degradation(noise=Noise()))
+    noise = replace(rain, task="denoise", degradation=(Degradation(noise=Noise()),))
     blur = read_recipe(ROOT / "recipes/deblur-start.toml")
     blur = replace(
         blur,
@@ -56,7 +60,7 @@ def main(data: Path) -> None:
         model=SMALL | {"inverse": True, "quadratic": True, "sequential": True},
         schedule=replace(SCHEDULE, steps_per_epoch=400, joint_epochs=2),
     )
-    only = {kind: Degradation(rain=Rain(kinds=(kind,))) for kind in ("light", "bright")}
+    only = {kind: (Degradation(rain=Rain(kinds=(kind,))),) for kind in ("light", "bright")}
     recipes = {
         "base": rain,
         "greedy": replace(rain, schedule=replace(SCHEDULE, greedy_epochs=1, joint_epochs=3)),

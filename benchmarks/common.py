@@ -88,9 +88,9 @@ def read_all(folder: Path) -> list[Array]:
 
 
 def held_out(data: Path) -> list[Array]:
-    """The photographs that no shipped recipe trains on."""
-    from sfarl_tf.training.data import find_scenes, hold_out
+    """The photographs that the first five models were validated on."""
     from sfarl_tf.training.recipe import Data
+    from sfarl_tf.training.scenes import find_scenes, hold_out
 
     settings = Data(photos=str(data / "photos"))
     scenes = hold_out(find_scenes(settings), settings.validation)[1]

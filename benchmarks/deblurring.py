@@ -14,7 +14,7 @@ from skimage.restoration import richardson_lucy, wiener
 
 from sfarl_tf import Restorer
 from sfarl_tf.damage import Shake
-from sfarl_tf.damage.blur import blur
+from sfarl_tf.kernels.convolution import blur
 from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel
 from sfarl_tf.pictures.pixels import Array
 

@@ -1,42 +1,69 @@
-"""8-bit files with σ estimated, beside BM3D that is told σ: python denoising.py DATA [--every N]"""
+"""The denoisers on real and made-up noise, as 8-bit results: python denoising.py DATA"""
 
-import argparse
-import time
+import io
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-import bm3d
 import numpy as np
-from common import held_out, noisy, read_all, table
+from common import Case, noisy, pairs, read_all, table
+from PIL import Image
 
 from sfarl_tf import Restorer
 from sfarl_tf.pictures.metrics import psnr
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
+
+UNTOUCHED = 60.0  # dB
 
 
-def rows(sets: dict[str, list[Array]]) -> Iterator[list[str]]:
-    ours = Restorer("denoise")
-    for name, pictures in sets.items():
-        rival = bm3d.bm3d if pictures[0].ndim == 2 else bm3d.bm3d_rgb
-        for sigma in (5, 25, 50):
-            row = [f"{name} ({len(pictures)})", str(sigma)]
-            for restore in (
-                lambda x, f=rival, s=sigma: f(x / 255, s / 255),
-                lambda x: ours(x) / 255,
-            ):
-                began, cases = time.perf_counter(), noisy(pictures, sigma, eight_bit=True)
-                results = [np.rint(restore(case.degraded).clip(0, 1) * 255) / 255 for case in cases]
-                seconds = (time.perf_counter() - began) / len(cases)
-                mean = np.mean([psnr(x, c / 255) for x, c in zip(results, pictures, strict=True)])
-                row.append(f"{mean:.2f} dB, {seconds:.2f} s")
-            yield row
+def compressed(clean: Array, quality: int) -> Case:
+    Image.fromarray(clean).save(buffer := io.BytesIO(), "JPEG", quality=quality)
+    return Case(np.asarray(Image.open(buffer)), clean, {})
+
+
+def told(cases: list[Case], sigma: float) -> list[Case]:
+    return [case._replace(given={"sigma": sigma}) for case in cases]
+
+
+def sets(data: Path) -> dict[str, list[Case]]:
+    colour, grey = (read_all(data / name / "clean") for name in ("cbsd68", "bsd68"))
+    in_colour, in_grey = (noisy(pictures, 25, eight_bit=True) for pictures in (colour[::4], grey))
+    return {
+        "CC15": pairs(data / "cc15"),
+        "SIDD-80": pairs(data / "sidd-80"),
+        "FMD-12": pairs(data / "fmd-12"),
+        "CBSD68 as JPEG of quality 20": [compressed(clean, 20) for clean in colour],
+        "CBSD68, clean": [Case(clean, clean, {}) for clean in colour],
+        "BSD68, clean": [Case(clean, clean, {}) for clean in grey],
+        "every fourth of CBSD68, σ 25": in_colour,
+        "the same, told": told(in_colour, 25),
+        "BSD68, σ 25": in_grey,
+        "the same, told ": told(in_grey, 25),
+        "the same, told and unclipped": noisy(grey, 25, eight_bit=False),
+    }
+
+
+def mean_psnr(restorer: Restorer | None, cases: list[Case]) -> str:
+    def one(case: Case) -> float:
+        result = restorer(case.degraded, **case.given) if restorer else case.degraded
+        rounded = from_unit(to_unit(result), np.uint8)
+        return min(psnr(rounded / 255, case.clean / 255), UNTOUCHED)
+
+    return f"{np.mean([one(case) for case in cases]):.2f}"
+
+
+def rows(data: Path) -> Iterator[list[str]]:
+    default, large = Restorer.for_task("denoise"), Restorer("denoise-colour-large")
+    for name, cases in sets(data).items():
+        grey = cases[0].clean.ndim == 2
+        scores = [mean_psnr(restorer, cases) for restorer in (None, Restorer("denoise"), default)]
+        yield [
+            name.strip(),
+            *scores,
+            "–" if grey else scores[-1] if cases[0].given else mean_psnr(large, cases),
+        ]
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--every", type=int, default=1, help="take every Nth picture: BM3D is slow")
-    args = parser.parse_args()
-    grey, colour = read_all(args.data / "bsd68/clean"), held_out(args.data)
-    chosen = {"BSD68": grey[:: args.every], "held-out colour": colour[:: args.every]}
-    table("PSNR over all channels", ["Pictures", "σ", "BM3D", "`denoise`"], rows(chosen))
+    header = ["Pictures", "Input", "`denoise`", "The default", "`denoise-colour-large`"]
+    table("PSNR over all channels", header, rows(Path(sys.argv[1])))

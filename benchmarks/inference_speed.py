@@ -1,4 +1,4 @@
-"""Our models beside DnCNN and PReNet in one onnxruntime: python inference_speed.py [--sizes]"""
+"""Our models beside their peers: python inference_speed.py [--sizes|--ffdnet]"""
 
 import argparse
 import tempfile
@@ -11,19 +11,21 @@ import skimage.data
 from common import interleaved, measure, table
 from PIL import Image
 
+from sfarl_tf.damage import Camera, Degradation
 from sfarl_tf.kernels import disk
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.pixels import Array, from_unit
 from sfarl_tf.specs.shipped import shipped
 
 HEIGHT, WIDTH, SIDE = 321, 481, 2048
 PAPER = "SFARL, five stages of 48 + 49"
-# Two products of 49 taps a filter. The first stage's fidelity term is a constant.
-PAPER_FLOP = HEIGHT * WIDTH * (5 * 48 + 4 * 49) * 2 * 49 * 2
+# Two products of 49 taps a filter.
+PAPER_FLOP = HEIGHT * WIDTH * 5 * (48 + 49) * 2 * 49 * 2
 
 
 def default_session(model: bytes | Path, image: Array) -> Callable[[], object]:
     session = onnxruntime.InferenceSession(model, providers=["CPUExecutionProvider"])
     given = {"image": image, "kernel": disk(7)[None, None], "sigma": np.full(1, 0.1, np.float32)}
+    given["image"] = np.repeat(image, session.get_inputs()[0].shape[1] // image.shape[1], 1)
     feed = {value.name: given[value.name] for value in session.get_inputs()}
     return lambda: session.run(None, feed)
 
@@ -66,6 +68,31 @@ def beside_peers(folder: Path) -> None:
     print(f"\n{PAPER} runs at {share:.0%} of the arithmetic limit ({limit / 1e9:.0f} GFLOP/s).")
 
 
+def beside_ffdnet(folder: Path) -> None:
+    """FFDNet's time has no start-up, decoding or encoding in it. Ours has all three."""
+    import peers
+
+    scene = np.tile(skimage.data.astronaut(), (4, 6, 1))[:1824, :2736] / np.float32(255)
+    damaged = (
+        Degradation(camera=Camera((2e-3, 2e-3))).apply(scene, np.random.default_rng(0)).degraded
+    )
+    Image.fromarray(from_unit(damaged, np.uint8)).save(photo := folder / "photo.jpg", quality=95)
+    command = ["denoise", photo, "-o", folder / "out", "--overwrite"]
+    times = interleaved(
+        {
+            "FFDNet's bare network": default_session(
+                peers.ffdnet(), np.moveaxis(damaged, 2, 0)[None].copy()
+            ),
+            "`sfarl denoise`": lambda: measure(*command),
+            "`sfarl denoise --sigma 25`": lambda: measure(*command, "--sigma", 25),
+        },
+        rounds=3,
+    )
+    peer = next(iter(times.values()))
+    rows = [(name, f"{seconds:.2f}", f"{peer / seconds:.1f}×") for name, seconds in times.items()]
+    table("A colour JPEG of 5 megapixels", ["", "Seconds", "FFDNet's speed"], rows)
+
+
 def by_size(folder: Path) -> None:
     scene, rows = np.tile(skimage.data.astronaut(), (8, 12, 1)), []
 
@@ -101,5 +128,7 @@ def by_size(folder: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", action="store_true", help="time and memory by size instead")
+    parser.add_argument("--ffdnet", action="store_true", help="the whole `sfarl denoise` instead")
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        (by_size if parser.parse_args().sizes else beside_peers)(Path(scratch))
+        (by_size if args.sizes else beside_ffdnet if args.ffdnet else beside_peers)(Path(scratch))

@@ -11,7 +11,7 @@ from pathlib import Path
 from common import Case, held_out, mean_score, noisy, pairs, read_all, scores, table
 
 from sfarl_tf import SFARL, Restorer, export_model
-from sfarl_tf.model.authors import import_weights
+from sfarl_tf.model.rbf.authors import import_weights
 
 HEADER = ["Row", "Published", "The authors' weights", "Ours"]
 RAIN12_SSIM = [0.93, 0.93, 0.92, 0.95, 0.97, 0.94, 0.98, 0.95, 0.97, 0.98, 0.95, 0.97]

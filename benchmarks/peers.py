@@ -1,9 +1,8 @@
 """ONNX graphs with the layer shapes of other restorers. Random weights: only time counts."""
 
 import numpy as np
-from onnx import TensorProto, helper
 
-from sfarl_tf.export.onnx_term import Graph
+from sfarl_tf.export.onnx_graph import Graph
 
 rng = np.random.default_rng(0)
 
@@ -14,10 +13,7 @@ def _convolve(g: Graph, x: str, before: int, after: int) -> str:
 
 
 def _model(g: Graph, output: str, channels: int) -> bytes:
-    shape: list[str | int] = ["N", channels, "H", "W"]
-    ends = [[helper.make_tensor_value_info(n, TensorProto.FLOAT, shape)] for n in ("image", output)]
-    opset = [helper.make_opsetid("", 18)]
-    return helper.make_model(g.finish(*ends), opset_imports=opset, ir_version=8).SerializeToString()
+    return g.model(("image",), output, channels).SerializeToString()
 
 
 def dncnn() -> bytes:
@@ -26,6 +22,15 @@ def dncnn() -> bytes:
     for before in [1] + [64] * 15:
         x = g("Relu", _convolve(g, x, before, 64))
     return _model(g, g("Sub", "image", _convolve(g, x, 64, 1)), 1)
+
+
+def ffdnet() -> bytes:
+    """The colour model: folded to half size with a map of σ, then 12 layers of 96."""
+    g = Graph("n")
+    x = g("Pad", g("SpaceToDepth", "image", blocksize=2), [0, 0, 0, 0, 0, 1, 0, 0], 0.1)
+    for before in [13] + [96] * 10:
+        x = g("Relu", _convolve(g, x, before, 96))
+    return _model(g, g("DepthToSpace", _convolve(g, x, 96, 12), blocksize=2), 3)
 
 
 def prenet() -> bytes:

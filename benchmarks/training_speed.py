@@ -13,8 +13,10 @@ from PIL import Image
 
 from sfarl_tf import SFARL
 from sfarl_tf.damage import Degradation, Rain
-from sfarl_tf.training.data import Patches, find_scenes
+from sfarl_tf.model.forms import Form
+from sfarl_tf.training.patches import Patches
 from sfarl_tf.training.recipe import Data, Recipe
+from sfarl_tf.training.scenes import find_scenes
 
 BATCH, PATCH = 4, 64
 
@@ -23,14 +25,12 @@ def literal(term: Any, x: Any) -> Any:
     """Every RBF evaluated at every response, as the paper writes it."""
     import tensorflow as tf
 
-    from sfarl_tf.model import forms
-
     def influence(z: Any) -> Any:
         phi = term.influence
         bells = tf.exp(-0.5 * tf.square((z[..., None] - phi.centres) / phi.spacing))
         return phi.gain * tf.reduce_sum(bells * phi.rbf_weights, -1)
 
-    return forms.convolutions(term, x, influence)
+    return term.filters.back(influence(term.filters(x)))
 
 
 def step(
@@ -49,12 +49,12 @@ def step(
 def speed(folder: Path) -> None:
     Image.fromarray(skimage.data.astronaut()).save(folder / "photo.png")
     data = Data(photos=str(folder), patch=PATCH, batch=BATCH)
-    recipe = Recipe("derain", data=data, degradation=Degradation(rain=Rain()))
+    recipe = Recipe("derain", data=data, degradation=(Degradation(rain=Rain()),))
     patches = Patches(find_scenes(data), recipe, SFARL("derain", 1).architecture)
     batch, numbers = patches.batch(0), iter(range(10**6))
     times = interleaved(
         {
-            "joint, literal RBFs, XLA": step(batch, literal, xla=True),
+            "joint, literal RBFs, XLA": step(batch, Form(literal), xla=True),
             "joint, tables and convolutions, XLA (the GPU's form)": step(batch, xla=True),
             "joint, fused (the CPU's form)": step(batch),
             "greedy, stage 1": step(batch, stage=0),

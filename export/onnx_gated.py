@@ -20,7 +20,8 @@ from .onnx_graph import Graph
 
 def variants(model: SFARL) -> Iterator[Graph]:
     """With its weights stored at half size, which the runtime undoes as it loads; then in full."""
-    assert isinstance(space := model.space, Folded)
+    space = model.space
+    assert isinstance(space, Folded)
     for stored in (np.float16, np.float32):
         g = Graph("t")
         size = g("Shape", "image", start=2)

@@ -1,6 +1,5 @@
 """One job: file → picture → restorer → picture → file."""
 
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,9 +7,9 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from sfarl_tf.errors import SfarlError, guarding
-from sfarl_tf.files import write_bytes
+from sfarl_tf.files import write_bytes, write_to_stdout
 from sfarl_tf.kernels import load_kernel, save_kernel
-from sfarl_tf.pictures import MAX_MEGAPIXELS, QUALITY, decode, encode
+from sfarl_tf.pictures import MAX_MEGAPIXELS, decode, encode
 from sfarl_tf.pictures.pixels import Array
 
 from .plan import PIPE, Job
@@ -24,7 +23,8 @@ class Options:
 
     hints: Hints = field(default_factory=Hints)
     flip_kernel: bool = False
-    quality: int = QUALITY
+    quality: int | None = None
+    strip: bool = False
     max_megapixels: float = MAX_MEGAPIXELS
 
     def turned(self, kernel: Array) -> Array:
@@ -59,8 +59,9 @@ def hinter(options: Options) -> Callable[[str | None], Hints]:
     def hints(kernel: str | None) -> Hints:
         if kernel is None:
             return options.hints
-        loaded = options.turned(load_kernel(kernel))
-        return replace(options.hints, kernel=loaded, kernel_name=kernel)
+        notes: list[str] = []
+        loaded = options.turned(load_kernel(kernel, notes))
+        return replace(options.hints, kernel=loaded, kernel_name=kernel, notes=tuple(notes))
 
     return hints
 
@@ -70,23 +71,29 @@ def produce(restorer: Restorer, options: Options, job: Job, data: bytes, hints: 
     began = time.perf_counter()
     with guarding(job.source):
         picture = decode(data, str(job.source), options.max_megapixels)
-        restored, treatment, model, waited = restorer.treat(picture, hints)
-        data = encode(restored, job.format or picture.format or "PNG", options.quality)
-    seconds = time.perf_counter() - began - waited
-    return Product(data, picture.notes, treatment.kernel, treatment.sigma, model, seconds)
+        frames = [restorer.treat(frame, hints) for frame in picture.frames]
+        untouched = all(a.picture is b for a, b in zip(frames, picture.frames, strict=True))
+        format, treatment = job.format or picture.format or "PNG", frames[0].treatment
+        notes = [*hints.notes, *([treatment.note] if treatment.note and untouched else [])]
+        if not untouched or format != picture.format or options.quality or options.strip:
+            picture = picture.with_frames([frame.picture for frame in frames])
+            data = encode(picture, format, options.quality, options.strip)
+            notes += picture.notes
+    seconds = time.perf_counter() - began - sum(frame.waited for frame in frames)
+    return Product(data, notes, treatment.kernel, treatment.sigma, frames[0].model, seconds)
 
 
 def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
     """Write what `make` gives. The picture comes last, since it marks the job as done."""
     try:
+        like = job.source.stat() if job.source != PIPE and job.source.is_file() else None
         made = make()
         if job.kernel_target and made.kernel is not None:
             save_kernel(options.turned(made.kernel), job.kernel_target)
         if job.target == PIPE:
-            sys.stdout.buffer.write(made.data)
-            sys.stdout.buffer.flush()
+            write_to_stdout(made.data)
         else:
-            write_bytes(job.target, made.data)
+            write_bytes(job.target, made.data, like)
     except SfarlError as error:
         return Outcome(job, "failed", str(error))
     return Outcome(job, "restored", None, made.notes, made.sigma, made.model, made.seconds)

@@ -141,8 +141,18 @@ def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence
 
 
 def is_done(job: Job) -> bool:
-    """Whether an earlier run has left all of its outputs."""
+    """Whether an earlier run has left all of its outputs, and no input has changed since."""
     outputs = [path for path in (job.target, job.kernel_target) if path]
-    if PIPE in (job.source, job.target):
+    if PIPE in (job.source, job.target) or not job.source.is_file():
         return False
-    return all(path.is_file() and path.stat().st_size for path in outputs)
+    if not all(path.is_file() and path.stat().st_size for path in outputs):
+        return False
+    source, result = job.source.stat(), job.target.stat()
+    written = max(result.st_ctime_ns, result.st_mtime_ns)
+    if job.kernel and Path(job.kernel).is_file() and Path(job.kernel).stat().st_mtime_ns > written:
+        return False
+    # A result takes its input's time, as exactly as its drive keeps time.
+    slack = 2 * 10**9 if result.st_mtime_ns % 10**7 == 0 else 1000
+    ahead = source.st_mtime_ns - result.st_mtime_ns
+    replaced_by_an_older_file = ahead < -slack and source.st_ctime_ns > written
+    return ahead < slack and not replaced_by_an_older_file

@@ -15,7 +15,7 @@ from sfarl_tf.pictures import Picture, colour
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.pictures.transparency import fill_hidden
 from sfarl_tf.specs.metadata import Metadata
-from sfarl_tf.specs.tables import suggestion
+from sfarl_tf.specs.tables import spelt, suggestion
 
 from .photos import Photo, check_values, in_kind
 from .session import Model, Session
@@ -64,7 +64,7 @@ class Restorer:
     @classmethod
     def for_task(cls, task: str, **options: Any) -> "Restorer":
         """What the command of this name does: each picture gets the shipped model that suits it."""
-        if task not in TASKS:
+        if (task := spelt(task, TASKS)) not in TASKS:
             raise UsageError(f"no task is named {task!r}: {suggestion(task, TASKS)}")
         restorer = cls(usual := TASKS[task].models[0], **options)
         restorer._defaults[usual] = restorer._usual
@@ -112,7 +112,6 @@ class Restorer:
             restore = partial(self._restore_tile, session, treatment)
             result = restore_in_tiles(pixels, restore, tiling, turn.map)
             treatment = self._task.review(pixels, result, treatment)
-        picture.notes.extend([treatment.note] if treatment.note else [])
         return Restored(_with_pixels(picture, result, hidden), treatment, session.name, turn.waited)
 
     def _session_for(self, pixels: Array, hints: Hints) -> Session:

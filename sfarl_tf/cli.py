@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,7 +12,8 @@ from keyword import iskeyword
 from typing import NoReturn
 
 from . import __version__
-from .errors import SfarlError, UsageError, naming_extras
+from .errors import SfarlError, UsageError, cause, naming_extras
+from .files import silence_stdout
 
 # Each is a module in commands/, with `configure(parser)` and `run(args) -> exit status`.
 COMMANDS = {
@@ -45,7 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return status
     except SfarlError as error:
         for line in str(error).splitlines():
             print(f"sfarl: {line}", file=sys.stderr)
@@ -54,7 +58,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("\nsfarl: interrupted; the same command resumes", file=sys.stderr)
         return 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence_stdout()
+        return 1
+    except MemoryError:
+        print("sfarl: there is not enough memory", file=sys.stderr)
+        return 1
+    except OSError as error:  # a file's errors name it; printing's do not
+        silence_stdout()
+        print(f"sfarl: {error.filename or 'standard output'}: {cause(error)}", file=sys.stderr)
         return 1
 
 
@@ -64,14 +75,29 @@ def _dispatch(argv: list[str]) -> int:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)
-    name = parser.parse_args(argv[:1]).command
+    name = parser.parse_args(argv[:1] and [argv[0].lower()]).command
     if name != "train":  # which chooses for itself; to the others oneDNN adds only a banner
         os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     with naming_extras(f"`sfarl {name}`"):
         command = import_module(f"sfarl_tf.commands.{name}{'_' * iskeyword(name)}")
         parser = _Parser(prog=f"sfarl {name}", description=COMMANDS[name], allow_abbrev=False)
         command.configure(parser)
-        return command.run(parser.parse_intermixed_args(argv[1:], argparse.Namespace(command=name)))
+        return command.run(
+            parser.parse_intermixed_args(_typed(argv[1:]), argparse.Namespace(command=name))
+        )
+
+
+def _typed(words: list[str]) -> list[str]:
+    """Long options in any letter case, with _ for -, and with the dashes of a word processor."""
+    end = words.index("--") if "--" in words else len(words)
+
+    def plain(word: str) -> str:
+        found = re.fullmatch(r"(?:--|[–—]-?)([A-Za-z][\w-]+)(=.*)?", word)
+        if not found or os.path.lexists(word):
+            return word
+        return f"--{found[1].lower().replace('_', '-')}{found[2] or ''}"
+
+    return [*map(plain, words[:end]), *words[end:]]
 
 
 if __name__ == "__main__":

@@ -3,8 +3,10 @@
 import codecs
 import hashlib
 import os
+import platform
 import shutil
-import uuid
+import sys
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,34 +14,54 @@ from pathlib import Path
 from .errors import SfarlError, UsageError, cause
 
 PathLike = str | os.PathLike[str]
-_DRAFTS = ".sfarl-partial"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:12]
+
+
+_DRAFTS, _OUR_HOST = ".sfarl-partial", _digest(platform.node())
 
 
 @contextmanager
 def atomic(path: Path, suffix: str = ".partial") -> Iterator[Path]:
     """Yield a hidden place to write a file or folder, which becomes `path` only when whole.
 
-    The draft has `suffix`, which by default is one that no program takes for a result.
+    The draft has `suffix`, which by default is one that no program takes for a result. A file that
+    is replaced keeps its permissions, and a link stays a link.
     """
-    folder = path.parent / f"{_draft_prefix(path)}{uuid.uuid4().hex[:8]}"
+    target = Path(os.path.realpath(path))
+    folder = (
+        target.parent / f"{_draft_prefix(target)}{_OUR_HOST}-{os.getpid()}-{os.urandom(4).hex()}"
+    )
     try:
         folder.mkdir(parents=True)
-        draft = folder / f"draft{suffix}"
-        yield draft
-        if draft.is_file():
-            with draft.open("r+b") as file:
-                os.fsync(file.fileno())
-        elif path.is_dir():
-            path.rename(folder / "old")
-        draft.replace(path)
+        yield (draft := folder / f"draft{suffix}")
+        _put_in_place(draft, target)
     except OSError as error:
         raise SfarlError(f"{path}: cannot write: {cause(error)}") from error
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
+def _put_in_place(draft: Path, target: Path) -> None:
+    if draft.is_dir():
+        if target.is_dir():
+            target.rename(draft.parent / "old")
+        draft.replace(target)
+    elif target.exists() and (not target.is_file() or target.stat().st_nlink > 1):
+        with draft.open("rb") as source, target.open("wb") as file:  # it has other names
+            shutil.copyfileobj(source, file)
+    else:
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        with suppress(OSError):
+            shutil.copymode(target, draft)
+        draft.replace(target)
+
+
 def _draft_prefix(path: Path) -> str:
-    return f"{_DRAFTS}-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:12]}-"
+    return f"{_DRAFTS}-{_digest(path.name)}-"
 
 
 def sweep_drafts(paths: Iterable[Path]) -> None:
@@ -48,15 +70,53 @@ def sweep_drafts(paths: Iterable[Path]) -> None:
     for path in paths:
         prefixes.setdefault(path.parent, set()).add(_draft_prefix(path))
     for folder, ours in prefixes.items():
-        with suppress(OSError):
-            for draft in folder.glob(f"{_DRAFTS}-*"):
-                if draft.name[:-8] in ours:
+        for draft in folder.glob(f"{_DRAFTS}-*"):
+            prefix = draft.name[: len(_DRAFTS) + 14]
+            with suppress(OSError):
+                if prefix in ours and _is_abandoned(draft, draft.name.removeprefix(prefix)):
                     shutil.rmtree(draft, ignore_errors=True)
 
 
-def write_bytes(path: Path, data: bytes) -> None:
+def _is_abandoned(draft: Path, owner: str) -> bool:
+    """Another run may be writing it. One on another machine is given an hour."""
+    host, _, process = owner.rpartition("-")[0].partition("-")
+    if host == _OUR_HOST and process.isdecimal() and os.name == "posix":
+        try:
+            os.kill(int(process), 0)
+        except ProcessLookupError:
+            return True
+    return not host or time.time() - draft.stat().st_mtime > 3600
+
+
+def write_bytes(path: Path, data: bytes, like: os.stat_result | None = None) -> None:
+    """`like` is the file whose time it takes, and whose permissions too if it is new."""
     with atomic(path) as draft:
+        draft.touch(0o600 if like else 0o666)  # a private picture's draft is private too
         draft.write_bytes(data)
+        new = not path.exists()
+    if like:
+        with suppress(OSError):  # some drives keep neither
+            os.utime(path, ns=(like.st_atime_ns, like.st_mtime_ns))
+        with suppress(OSError):
+            if new:
+                path.chmod(like.st_mode & 0o777)
+
+
+def write_to_stdout(data: bytes) -> None:
+    try:
+        sys.stdout.buffer.write(data)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        silence_stdout()
+        raise SfarlError(f"standard output: cannot write: {cause(error)}") from error
+
+
+def silence_stdout() -> None:
+    """Or Python would try again to write what is left, as it ends, and print a traceback."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def read_bytes(path: Path) -> bytes:
@@ -74,14 +134,17 @@ def read_text(path: Path) -> str:
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+        width = 32 if b"\0\0\0" in data[:4] else 16
+        encoding = f"utf-{width}-{'be' if data[0] == 0 else 'le'}"
     else:
         encoding = "utf-8-sig"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
-    return "\n".join(text.rstrip("\x1a").splitlines()) + "\n"
+    return (
+        text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") + "\n"
+    )
 
 
 def identity(path: Path) -> object:
@@ -90,7 +153,8 @@ def identity(path: Path) -> object:
         status = path.stat()
     except OSError:
         return os.path.realpath(path)
-    return status.st_dev, status.st_ino
+    # Some network and cloud drives give every file the inode 0.
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
 def refuse_overwriting(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:

@@ -13,7 +13,9 @@ import skimage.data
 from sfarl_tf import Restorer
 from sfarl_tf.cli import main
 
-hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25)
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=25, phases=["explicit", "generate"]
+)
 hypothesis.settings.load_profile("seeded")
 Result = namedtuple("Result", "status out err")
 

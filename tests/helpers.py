@@ -7,12 +7,14 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pillow_heif
 import skimage.data
 from PIL import Image
 from scipy import signal
 
 from sfarl_tf.damage import Degradation, Rain, Shake
 
+pillow_heif.register_heif_opener()
 ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).parent / "fixtures"
 COMMAND = [sys.executable, "-m", "sfarl_tf.cli"]

@@ -1,15 +1,19 @@
 """What a released version stored must open in every later one. Never regenerate these files."""
 
+import json
 import shutil
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, largest_difference
+import tomli_w
+from helpers import FIXTURES, largest_difference, noisy, photo, save
 from runtimes import RUNNERS
 
 from sfarl_tf import Restorer, load_model
+from sfarl_tf.training.recipe import read_recipe
+from sfarl_tf.training.statement import statement
 
-V1 = FIXTURES / "v1"
+V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 
 
 def stored(kind):
@@ -38,11 +42,46 @@ def test_an_exported_model_is_served():
     )
 
 
-def test_a_recipe_resumes_from_its_checkpoint(tmp_path, sfarl):
+@pytest.mark.parametrize("stated", [False, True])
+def test_a_recipe_resumes_from_its_checkpoint(stated, tmp_path, sfarl):
     run = shutil.copytree(V1 / "run", tmp_path / "run")
+    if stated:
+        (run / "recipe.toml").write_text(tomli_w.dumps(statement(read_recipe(run / "recipe.toml"))))
     result = sfarl("train", run / "recipe.toml", "-o", run / "m.keras")
     assert result.status == 0 and "resuming at step 6 (joint)" in result.err
     for a, b in zip(
         *(load_model(run / n).get_weights() for n in ("m.keras", "final.keras")), strict=True
     ):
         np.testing.assert_allclose(a, b, atol=2e-3)
+
+
+def test_version_2_models_open_in_every_format(sfarl):
+    inputs = dict(np.load(V2 / "gated.npz"))
+    restored = inputs.pop("restored")
+    assert largest_difference(load_model(V2 / "gated.keras")(inputs).numpy(), restored) < 1e-4
+    for name, run in RUNNERS.items():
+        assert largest_difference(run(V2 / name, inputs), restored) < 1e-3
+        assert "colour" in sfarl("inspect", V2 / name).out
+    served = Restorer(V2 / "m.onnx")(inputs["image"][0], sigma=255 * inputs["sigma"][0])
+    assert largest_difference(served, restored[0].clip(0, 1)) < 1e-3
+
+
+def test_a_version_2_run_resumes(tmp_path, sfarl):
+    run = shutil.copytree(V2 / "run", tmp_path / "run")
+    result = sfarl("train", run / "recipe.toml", "-o", run / "m.keras")
+    assert result.status == 0 and "resuming at step 3 (joint)" in result.err
+    for a, b in zip(
+        *(load_model(run / n).get_weights() for n in ("m.keras", "final.keras")), strict=True
+    ):
+        np.testing.assert_allclose(a, b, atol=5e-3)
+
+
+def test_a_report_has_all_that_it_had_in_version_1(tmp_path, sfarl):
+    save(noisy(photo(), 20), tmp_path / "a.png")
+    sfarl("denoise", tmp_path / "a.png", "-o", tmp_path / "b.png", "--report", tmp_path / "r.json")
+    old, new = (
+        json.loads(p.read_text()) for p in (FIXTURES / "released/report.json", tmp_path / "r.json")
+    )
+    assert new["version"] == old["version"]
+    for was, now in ((old, new), (old["files"][0], new["files"][0])):
+        assert all(type(now[key]) is type(value) for key, value in was.items())

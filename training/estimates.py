@@ -24,7 +24,7 @@ from sfarl_tf.kernels.convolution import blur, make_periodic, roughness, spectru
 from sfarl_tf.kernels.estimation import ESTIMATORS
 from sfarl_tf.pictures import colour, read_picture
 from sfarl_tf.pictures.pixels import Array, to_unit
-from sfarl_tf.specs.tables import Range
+from sfarl_tf.specs.tables import Range, spelt
 
 from .recipe import Recipe
 from .statement import fingerprint
@@ -97,8 +97,8 @@ class KernelErrors:
 
 
 def _estimator(name: str) -> Callable[[Array, int], Array]:
-    if name in ESTIMATORS:
-        return ESTIMATORS[name]
+    if (known := spelt(name, ESTIMATORS)) in ESTIMATORS:
+        return ESTIMATORS[known]
     module, _, function = name.partition(":")
     try:
         return getattr(importlib.import_module(module), function)

@@ -11,6 +11,7 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.model.borders import length
 from sfarl_tf.model.layer import serializable
 from sfarl_tf.pictures.metrics import SSIM_RADIUS, SSIM_SIGMA
+from sfarl_tf.specs.tables import spelt
 
 
 def _window(n: int | Tensor) -> Tensor:
@@ -59,7 +60,9 @@ class WeightedSum(keras.losses.Loss):
     def __init__(self, weights: Mapping[str, float], floor: float) -> None:
         super().__init__()
         ours = {"log-mse": LogMSE(floor).call, "ssim": NegativeSSIM().call}
-        self.parts = [(ours.get(name) or _keras_loss(name), w) for name, w in weights.items()]
+        self.parts = [
+            (ours.get(spelt(name, ours)) or _keras_loss(name), w) for name, w in weights.items()
+        ]
 
     def call(self, clean: Tensor, restored: Tensor) -> Tensor:
         return tf.add_n([w * tf.reduce_mean(loss(clean, restored)) for loss, w in self.parts])[None]
@@ -67,7 +70,9 @@ class WeightedSum(keras.losses.Loss):
 
 def _keras_loss(name: str) -> Any:
     try:
-        loss = keras.losses.get(name)
+        loss = keras.losses.get(
+            spelt(name, sorted(["mse", "mae", *dir(keras.losses)], key=str.swapcase))
+        )
         loss = getattr(loss, "call", loss)  # unreduced, as Keras reduces the sum
         loss(*tf.ones((2, 1, 11, 11, 1)))
     except (ValueError, TypeError) as error:

@@ -3,6 +3,7 @@
 The defaults here belong to the format: a recipe that leaves a key out means today's value for good.
 """
 
+import os
 import re
 import tomllib
 from dataclasses import dataclass, field, replace
@@ -12,14 +13,16 @@ from typing import Any, Literal
 from sfarl_tf.damage import Degradation
 from sfarl_tf.errors import UsageError, check_version, naming
 from sfarl_tf.files import read_text
-from sfarl_tf.specs.architecture import Architecture, Task
+from sfarl_tf.kernels import is_formula
+from sfarl_tf.specs.architecture import OPTIONS, Architecture, Task
 from sfarl_tf.specs.keras_file import read_architecture
-from sfarl_tf.specs.tables import Range, bounded, build
+from sfarl_tf.specs.tables import Range, bounded, build, respelt
 
 from .drawings import Drawing
 
 FORMAT_VERSION = 2
 PLACES = ("photos", "degraded", "clean", "kernels", "cache", "init")
+_TEXT_OR_TRUTH = re.compile(r"""(?i)"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|\b(true|false)\b""")
 
 
 @dataclass(frozen=True)
@@ -118,30 +121,51 @@ def read_recipe(path: Path) -> Recipe:
         text = read_text(path)
         # "C:\new\photos" is a Windows path, not a string with escapes.
         text = re.sub(
-            rf'(?m)^(\s*(?:{"|".join(PLACES)})\s*=\s*)"([^"\n]*)"',
+            rf'(?im)(\b(?:{"|".join(PLACES)})\s*=\s*)"([^"\n]*)"',
             lambda found: found[1] + '"' + re.sub(r"\\\\?", "/", found[2]) + '"',
             text,
         )
-        try:
-            table = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise UsageError(f"is not valid TOML: {error}") from error
+        table = respelt(_parse(text), ["version", "model"])
+        if isinstance(table.get("model"), dict):
+            table["model"] = _plain_model(table["model"])
         if isinstance(version := table.get("version"), int):
             check_version(version, FORMAT_VERSION, UsageError)
         return _rooted(build(Recipe, table), path.resolve().parent)
 
 
+def _parse(text: str) -> dict[str, Any]:
+    """TOML, but with True and FALSE too."""
+    text = _TEXT_OR_TRUTH.sub(lambda found: found[1].lower() if found[1] else found[0], text)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UsageError(f"is not valid TOML: {error}") from error
+
+
+def _plain_model(table: dict[str, Any]) -> dict[str, Any]:
+    """Every word in it is a name of ours, and all of those are in lower case."""
+    table = respelt(table, ["task", *OPTIONS], "model.")
+    return {key: v.lower() if isinstance(v, str) else v for key, v in table.items()}
+
+
 def _rooted(recipe: Recipe, folder: Path) -> Recipe:
     def root(place: str | None) -> Any:
-        return place and str((folder / Path(place).expanduser()).resolve())
+        try:
+            os.fsencode(place or "")
+        except UnicodeError:  # under an ASCII locale, names on the disk are most likely in UTF-8
+            place = os.fsdecode((place or "").encode())
+        try:
+            return place and str((folder / Path(place).expanduser()).resolve())
+        except (ValueError, RuntimeError, OSError) as error:
+            raise UsageError(f"{place!r} is no path: {error}") from error
 
     places = {key: root(getattr(recipe.data, key)) for key in ("photos", "degraded", "clean")}
     kernels, init, estimates = recipe.data.kernels, recipe.init, recipe.estimates
-    is_formula = kernels and re.fullmatch(r"[a-z]{2,}:.*", kernels)
+    formula = kernels and is_formula(kernels)
     return replace(
         recipe,
-        data=replace(recipe.data, **places, kernels=kernels if is_formula else root(kernels)),
-        init=root(init) if init and init.endswith(".keras") else init,
+        data=replace(recipe.data, **places, kernels=kernels if formula else root(kernels)),
+        init=root(init) if init and init.lower().endswith(".keras") else init,
         estimates=estimates and replace(estimates, cache=root(estimates.cache)),
     )
 
@@ -151,7 +175,7 @@ def pairs_recipe(task: Task, kernels: bool, init: str | None = None) -> Recipe:
     data = Data(patch=96, batch=2, chroma=0.3) if kernels else Data(chroma=0.3)
     schedule = Schedule(minutes=10, greedy_share=0.1, learning_rate=0.0025 if init else 0.01)
     if init and read_architecture(init).term == "gated":
-        schedule = replace(schedule, optimizer="muon", beta_1=0.95, precision="bfloat16")
+        schedule = replace(schedule, optimizer="muon", beta_1=0.93, precision="bfloat16")
         data = Data(batch=8)
     if init:
         return Recipe(task, init=init, data=data, schedule=schedule)

@@ -1,11 +1,10 @@
 """A whole run: greedy then joint phases, validation, checkpoints, and the best model kept."""
 
 import math
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +16,12 @@ from sfarl_tf.errors import SfarlError, UsageError
 from sfarl_tf.files import sweep_drafts, write_bytes
 from sfarl_tf.model.sfarl import save_model
 
-from . import checkpoint, devices, schedule, steps
+from . import checkpoint, devices, limits, schedule, steps
 from .journal import Journal
 from .recipe import Recipe
 from .setup import prepare
 from .soap import Soap
-from .statement import differences, fingerprint, statement
+from .statement import differences, fingerprint, statement, version_1_fingerprints
 from .validation import Validation
 
 CHECKPOINT_SECONDS = 20
@@ -44,6 +43,8 @@ class Run:
         with self.strategy.scope():
             setup = prepare(recipe)
         self.model, self.patches, self._pictures = setup.model, setup.training, setup.pictures
+        ours = len(self.strategy.extended.worker_devices) if replicas > 1 else 1
+        limits.check_batch(recipe.data, self.model.architecture, ours / replicas)
         self.validation = Validation(self.model, setup.validation)
         self.phases = schedule.phases(recipe.schedule, len(self.model.stages))
         self.settings = statement(self.patches.recipe)
@@ -72,7 +73,7 @@ class Run:
 
     def _changes(self, stored: checkpoint.State) -> list[str]:
         if stored.settings is None:  # version 1
-            same = stored.fingerprint == fingerprint(self.recipe, self._pictures)
+            same = stored.fingerprint in version_1_fingerprints(self.recipe, self._pictures)
             return [] if same else ["settings or pictures"]
         pictures = [] if stored.fingerprint == self.state.fingerprint else ["pictures"]
         return pictures + differences(stored.settings, self.settings)
@@ -92,7 +93,11 @@ class Run:
         self._save()
         batches = steps.batches(self.patches, state.step, self.strategy)
         try:
-            with _deferred_interrupt() as interrupted, closing(batches):
+            with (
+                limits.deferred_interrupt() as interrupted,
+                limits.naming_exhaustion(),
+                closing(batches),
+            ):
                 while not state.finished:
                     self._train_phase(self.phases[state.phase], batches, interrupted)
         finally:
@@ -168,7 +173,7 @@ class Run:
                 "val_ssim": ssim,
             }
         )
-        merit = ssim if list(self.recipe.schedule.loss) == ["ssim"] else psnr
+        merit = ssim if [name.lower() for name in self.recipe.schedule.loss] == ["ssim"] else psnr
         if state.best is None or merit > state.best:
             state.best = merit
             if self.chief:
@@ -205,18 +210,3 @@ class Run:
             f"the loss became NaN at step {self.state.step + 1}; {self.output} is the last good"
             " model. Lower schedule.learning_rate, and add --restart"
         )
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C or SIGTERM waits for the step to end, so that the checkpoint is whole."""
-    event = threading.Event()
-    numbers = [signal.SIGINT, signal.SIGTERM] * (
-        threading.current_thread() is threading.main_thread()
-    )
-    before = {number: signal.signal(number, lambda *_: event.set()) for number in numbers}
-    try:
-        yield event
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -1,6 +1,7 @@
 """Every setting that a run depends on, spelt out, so that it is only resumed as it began."""
 
 import hashlib
+import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, fields, is_dataclass, replace
@@ -44,6 +45,23 @@ def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
             yield from _leaves(item, f"{name}[{number}]")
     else:
         yield name[1:], value
+
+
+def version_1_fingerprints(recipe: Recipe, pictures: list[Path]) -> Iterator[str]:
+    """Those that this run may have had. They depended on which keys of [model] were spelt out, and
+    our own recipes have since been stated in full.
+    """
+    recipe = replace(recipe, version=1)
+    yield fingerprint(recipe, pictures)
+    if not recipe.init:
+        ours = recipe.model
+        size = {key: ours[key] for key in ours.keys() & {"size"}}  # it sets the filters' counts
+        usual = asdict(Architecture.of(recipe.task, **size)) | {"size": 7}
+        same = {key for key, value in ours.items() if _without_none(usual.get(key)) == value}
+        sizes = sorted(same & {"stages", "size", "regularizer_filters", "fidelity_filters", "rbfs"})
+        for kept in itertools.product(*([None, key] for key in sizes)):
+            model = {key: value for key, value in ours.items() if key in kept or key not in same}
+            yield fingerprint(replace(recipe, model=model), pictures)
 
 
 def fingerprint(settings: object, pictures: list[Path]) -> str:

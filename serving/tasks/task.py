@@ -19,6 +19,7 @@ class Hints:
     kernel_name: str | None = None  # for messages
     kernel_size: int | None = None  # the most that an estimate may span
     estimator: str = "l0"
+    notes: tuple[str, ...] = ()  # what was assumed in reading these
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from sfarl_tf.kernels import MAX_SIZE
 from sfarl_tf.serving.tasks import Hints
 
 from . import restoring
-from .options import number
+from .options import choice, number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=number(int, 3, MAX_SIZE),
         help="the most that an estimate may span",
     )
-    add("--estimator", choices=["l0", "cho-lee", "xu-jia"], default="l0", help="default: l0")
+    add("--estimator", **choice("l0", "cho-lee", "xu-jia"), default="l0", help="default: l0")
     add("--save-kernel", type=Path, metavar="FILE|FOLDER", help="keep the kernel that was used")
 
 

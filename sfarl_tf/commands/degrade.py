@@ -14,7 +14,7 @@ from sfarl_tf.specs.tables import build
 from sfarl_tf.training.pairs import PairMaker
 from sfarl_tf.training.recipe import read_recipe
 
-from .options import add_size_limit, number
+from .options import add_size_limit, choice, number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, type=Path, help="gets degraded/, clean/ and kernels/")
     add("--recipe", type=Path, help="take the damage from this recipe's [degradation]")
     add("--rain", action="store_true", help="rain streaks")
-    add("--blend", choices=["additive", "screen", "either"], help="how rain meets the picture")
+    add("--blend", **choice("additive", "screen", "either"), help="how rain meets the picture")
     add("--shake", type=number(float, 0), metavar="PIXELS", help="random motion blur of this size")
     add("--disk", type=number(float, 0), metavar="RADIUS", help="defocus blur")
     add("--kernel", help="blur by this kernel: a file, or a formula such as motion:15,30")

@@ -9,7 +9,7 @@ from .options import number
 
 
 def _size(text: str) -> tuple[int, int]:
-    if not (found := re.fullmatch(r"([1-9]\d*)(?:[x×]([1-9]\d*))?", text)):
+    if not (found := re.fullmatch(r"([1-9]\d*)(?: *[xX×*,] *([1-9]\d*))?", text.strip())):
         raise argparse.ArgumentTypeError(f"must be WIDTHxHEIGHT, such as 640x480, not {text!r}")
     return int(found[2] or found[1]), int(found[1])
 

@@ -6,11 +6,13 @@ from pathlib import Path
 from sfarl_tf.files import refuse_overwriting
 from sfarl_tf.specs.architecture import TASKS
 
+from .options import choice
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("weights", type=Path, help="one of the authors' .mat files")
     parser.add_argument("-o", "--output", required=True, type=Path, help="the .keras file to write")
-    parser.add_argument("--task", choices=TASKS, help="by default, told from the file's name")
+    parser.add_argument("--task", **choice(*TASKS), help="by default, told from the file's name")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -2,10 +2,12 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from sfarl_tf.pictures import MAX_MEGAPIXELS
+from sfarl_tf.specs.tables import spelt
 
 Number = TypeVar("Number", int, float)
 
@@ -15,7 +17,8 @@ def number(kind: type[Number], low: float, high: float = math.inf) -> Callable[[
 
     def parse(text: str) -> Number:
         try:
-            value = kind(text)
+            # A decimal comma, unless it could as well part thousands.
+            value = kind(re.sub(r"^(0|[1-9]\d*(?!,\d{3}$)),(\d+)$", r"\1.\2", text.strip()))
             if low <= value <= high and math.isfinite(value):
                 return value
         except ValueError:
@@ -25,6 +28,11 @@ def number(kind: type[Number], low: float, high: float = math.inf) -> Callable[[
         raise argparse.ArgumentTypeError(f"must be a {noun} {limit}, not {text!r}")
 
     return parse
+
+
+def choice(*choices: str) -> dict[str, Any]:
+    """The arguments for an option that takes one of these names, however it is spelt."""
+    return {"choices": choices, "type": lambda text: spelt(text, choices)}
 
 
 def add_size_limit(add: Callable[..., Any]) -> None:

@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from sfarl_tf.errors import UsageError
-from sfarl_tf.pictures import FORMATS, QUALITY
+from sfarl_tf.pictures import FORMATS
 from sfarl_tf.serving import plan, report
 from sfarl_tf.serving.batch import Batch
 from sfarl_tf.serving.pipeline import Options
@@ -34,12 +34,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     formats = [suffix[1:] for suffix in FORMATS]
     add(
         "--format",
-        type=str.lower,
+        type=lambda text: text.lower().lstrip("."),
         choices=formats,
         metavar="png|jpg|tif|...",
         help="default: as is",
     )
-    add("--quality", type=number(int, 1, 100), default=QUALITY, help="of JPEG, HEIC and AVIF (95)")
+    add("--quality", type=number(int, 1, 100), help="of a lossy format; default: the file's own")
+    add("--strip", action="store_true", help="drop all metadata but colour")
     add("-r", "--recursive", action="store_true", help="go into folders, and mirror them in OUT")
     add("--overwrite", action="store_true", help="redo outputs that exist")
     add_size_limit(add)
@@ -85,7 +86,7 @@ def _batch(args: argparse.Namespace, hints: Hints) -> Batch:
         args.command,
         args.model,
         {name: getattr(args, name) for name in names},
-        Options(hints, args.flip_kernel, args.quality, args.max_megapixels),
+        Options(hints, args.flip_kernel, args.quality, args.strip, args.max_megapixels),
         args.kernel if args.kernel and not Path(args.kernel).is_dir() else None,
         args.overwrite,
         args.scheduler,

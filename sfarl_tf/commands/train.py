@@ -1,7 +1,6 @@
 """`sfarl train`."""
 
 import argparse
-import os
 import sys
 import time
 from dataclasses import replace
@@ -10,17 +9,17 @@ from pathlib import Path
 from sfarl_tf.errors import UsageError
 from sfarl_tf.files import refuse_overwriting
 from sfarl_tf.specs.architecture import TASKS
-from sfarl_tf.specs.keras_file import read_architecture
+from sfarl_tf.training.loading import load_tensorflow
 from sfarl_tf.training.recipe import Recipe, pairs_recipe, read_recipe
 
-from .options import number
+from .options import choice, number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recipe", nargs="?", type=Path, help="a TOML recipe; the options below override it")
     add("-o", "--output", required=True, type=Path, help="the .keras file to write")
-    add("--task", choices=TASKS, help="needed when there is no recipe")
+    add("--task", **choice(*TASKS), help="needed when there is no recipe")
     add("--pairs", nargs=2, metavar=("DEGRADED", "CLEAN"), help="folders of your own pairs")
     add("--kernel", "--kernels", help="the pairs' kernels: a file, a folder, or a formula")
     add("--photos", metavar="FOLDER", help="clean photographs for the recipe's degradation")
@@ -28,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--init", metavar="NAME|FILE", help="fine-tune this model")
     add("--seed", type=number(int, 0, 2**31))
     add("--device", default="auto", help="auto (default), cpu, cuda or cuda:N")
-    add("--strategy", choices=["auto", "single", "mirrored", "multi-worker"], default="auto")
+    add("--strategy", **choice("auto", "single", "mirrored", "multi-worker"), default="auto")
     add("--restart", action="store_true", help="ignore the checkpoint of an earlier run")
     add("-q", "--quiet", action="store_true")
 
@@ -38,10 +37,7 @@ def run(args: argparse.Namespace) -> int:
     if args.output.suffix != ".keras" or args.output.is_dir():
         raise UsageError(f"{args.output}: the output must be a file whose name ends in .keras")
     refuse_overwriting([Path(recipe.init)] if recipe.init else [], [args.output])
-    # oneDNN doubles the speed of wide convolutions. To RBF terms it adds only rounding noise.
-    term = read_architecture(recipe.init).term if recipe.init else recipe.model.get("term")
-    if "tensorflow" not in sys.modules:
-        os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(term == "gated")))
+    load_tensorflow(recipe)
 
     from sfarl_tf.training import devices
     from sfarl_tf.training.run import Run

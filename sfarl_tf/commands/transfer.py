@@ -6,12 +6,12 @@ from pathlib import Path
 from sfarl_tf.errors import naming
 from sfarl_tf.files import refuse_overwriting
 
-from .options import number
+from .options import choice, number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("term", choices=["fidelity", "regularizer"])
+    add("term", **choice("fidelity", "regularizer"))
     add("source", help="the model that gives its terms")
     add("target", help="the model that takes them; its file is not changed")
     add("-o", "--output", required=True, type=Path, help="the .keras file to write")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.ndimage import gaussian_filter
 
 from sfarl_tf.errors import UsageError
 from sfarl_tf.kernels.convolution import blur
@@ -36,6 +37,7 @@ class Degradation:
     told: float = bounded(0.0, 0, 1)  # the chance that a model with optional noise is told σ
     exposure: Range = bounded((1.0, 1.0), 0.01, 100)
     highlights: float = bounded(0.0, 0, 1)  # the chance of lights far brighter than white
+    sharpened: float = bounded(0.0, 0, 1)  # the chance that the clean picture has a camera's halos
     rain: Rain | None = None
     shake: Shake | None = None
     defocus: Defocus | None = None
@@ -80,6 +82,9 @@ class Degradation:
 
     def _expose(self, values: Array, rng: Generator) -> Array:
         values = values * np.float32(rng.uniform(*self.exposure))
+        if happens(rng, self.sharpened):
+            soft = gaussian_filter(values, rng.uniform(0.7, 1.6), truncate=3, axes=(0, 1))
+            values = np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
         if rng.random() < self.highlights:
             level = np.quantile(values, rng.uniform(0.97, 0.998))
             excess = np.maximum(values - level, 0) / (values.max() - level + 1e-3)

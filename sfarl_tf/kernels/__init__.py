@@ -5,6 +5,7 @@ A kernel is a 2-D float32 array that sums to 1, oriented for true convolution, w
 """
 
 from .files import SUFFIXES, kernel_files, load_kernel, save_kernel
+from .formulas import is_formula
 from .shapes import MAX_SIZE, check_fit, disk, gaussian, motion, normalise, on_canvas, trace
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "check_fit",
     "disk",
     "gaussian",
+    "is_formula",
     "kernel_files",
     "load_kernel",
     "motion",

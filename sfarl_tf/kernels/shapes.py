@@ -13,6 +13,7 @@ MAX_SIZE = 255
 def normalise(kernel: Array) -> Array:
     if kernel.dtype.kind not in "buif":
         raise SfarlError(f"the kernel must hold real numbers, not {kernel.dtype}")
+    check_size(max(kernel.shape, default=1))
     kernel = np.atleast_2d(kernel.squeeze() if kernel.ndim > 2 else kernel).astype(np.float64)
     if kernel.ndim != 2:
         raise SfarlError(f"the kernel must have two dimensions, not shape {kernel.shape}")
@@ -22,13 +23,12 @@ def normalise(kernel: Array) -> Array:
         raise SfarlError("the kernel is empty (it has no value but zero)")
     if kernel.sum() <= 1e-6 * np.abs(kernel).sum():
         raise SfarlError(f"the kernel's sum is negative or zero ({kernel.sum():.3g})")
-    _check_size(max(kernel.shape))
     return (kernel / kernel.sum()).astype(np.float32)
 
 
-def _check_size(side: float) -> None:
+def check_size(side: float) -> None:
     if side > MAX_SIZE:
-        raise SfarlError(f"the kernel is too large: {side:.0f} pixels, and the limit is {MAX_SIZE}")
+        raise SfarlError(f"the kernel is too large: {side:.6g} pixels, and the limit is {MAX_SIZE}")
 
 
 def check_fit(source: str | None, kernel: Array, shape: tuple[int, ...]) -> None:
@@ -49,23 +49,25 @@ def on_canvas(kernel: Array, side: int) -> Array:
 
 def disk(radius: float) -> Array:
     """Each pixel weighted by the share of it that the disk covers."""
+    check_size(2 * radius)
     reach, fine = math.ceil(radius - 0.5), 16
-    _check_size(side := 2 * reach + 1)
+    check_size(side := 2 * reach + 1)
     x = (np.arange(side * fine) + 0.5) / fine - side / 2
     inside = x[:, None] ** 2 + x**2 <= max(radius, 0.1) ** 2
     return normalise(inside.reshape(side, fine, side, fine).sum((1, 3)))
 
 
 def gaussian(sigma: float) -> Array:
-    reach = math.ceil(3.5 * sigma)
-    _check_size(2 * reach + 1)
+    check_size(sigma)
+    reach, sigma = math.ceil(3.5 * sigma), max(sigma, 0.01)
+    check_size(2 * reach + 1)
     bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return normalise(np.outer(bell, bell))
 
 
 def motion(length: float, degrees: float = 0) -> Array:
     """A straight line, at an angle counted anticlockwise from the horizontal."""
-    _check_size(length)
+    check_size(length)
     along = np.linspace(-0.5, 0.5, 16 * math.ceil(length)) * max(length - 1, 0)
     angle = math.radians(degrees)
     return trace(np.stack([-along * math.sin(angle), along * math.cos(angle)], 1))

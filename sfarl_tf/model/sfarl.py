@@ -10,8 +10,9 @@ from tensorflow import Tensor
 from sfarl_tf.errors import SfarlError, UsageError, cause, naming
 from sfarl_tf.files import PathLike, atomic
 from sfarl_tf.specs import keras_file
-from sfarl_tf.specs.architecture import Architecture
+from sfarl_tf.specs.architecture import TASKS, Architecture
 from sfarl_tf.specs.shipped import locate
+from sfarl_tf.specs.tables import spelt
 
 from . import transfer
 from .assembly import assemble
@@ -26,7 +27,7 @@ class SFARL(Stagewise):
 
     It takes pictures [N, H, W, C] in 0..1, of any size; C is 3 with `plane="colour"`, else 1. A
     model with the blur operator takes `(planes, kernels [N, h, w, 1])`, and one that is told the
-    noise takes `(pictures, sigmas [N])`. `options` are a recipe's [model]: see docs/models.md.
+    noise takes `(pictures, sigmas [N])`. `options` are a recipe's [model]: see docs/options.md.
     """
 
     def __init__(
@@ -50,8 +51,9 @@ class SFARL(Stagewise):
     @classmethod
     def from_preset(cls, name: str) -> "SFARL":
         """A shipped model, ready to fine-tune; or the paper's, untrained: "paper-derain", ..."""
-        if name in ("paper-derain", "paper-denoise", "paper-deblur"):
-            return cls(name.removeprefix("paper-"), scales=False)
+        papers = {f"paper-{task}": task for task in TASKS}
+        if task := papers.get(spelt(name, papers)):
+            return cls(task, scales=False)
         return load_model(name)
 
     def call(self, inputs: Any) -> Tensor:

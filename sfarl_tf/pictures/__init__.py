@@ -1,14 +1,16 @@
-"""Picture files of every ordinary kind, read and written without loss."""
+"""Picture files of every ordinary kind. A result is the user's file with other pixels."""
 
-from .picture import FORMATS, MAX_MEGAPIXELS, Picture, find_pictures, is_picture
+from .finding import find_pictures, is_picture
+from .formats import FORMATS
+from .picture import MAX_MEGAPIXELS, Picture, TooLarge
 from .read import decode, from_pil, picture_size, read_picture
-from .write import QUALITY, encode, to_pil, write_picture
+from .write import encode, to_pil, write_picture
 
 __all__ = [
     "FORMATS",
     "MAX_MEGAPIXELS",
-    "QUALITY",
     "Picture",
+    "TooLarge",
     "decode",
     "encode",
     "find_pictures",

@@ -1,79 +1,82 @@
-"""A picture in memory, and which files are pictures."""
+"""A picture in memory, with all else that its file held."""
 
-import os
-import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
-from sfarl_tf.errors import SfarlError, cause
-from sfarl_tf.files import identity
+import numpy as np
+
+from sfarl_tf.errors import SfarlError
 
 from .pixels import Array
 
 MAX_MEGAPIXELS = 250.0
-FORMATS = {
-    ".png": "PNG",
-    ".jpg": "JPEG",
-    ".jpeg": "JPEG",
-    ".jpe": "JPEG",
-    ".jfif": "JPEG",
-    ".tif": "TIFF",
-    ".tiff": "TIFF",
-    ".webp": "WEBP",
-    ".bmp": "BMP",
-    ".heic": "HEIF",
-    ".heif": "HEIF",
-    ".hif": "HEIF",
-    ".avif": "AVIF",
-    ".gif": "GIF",
-}
-_SIGNATURE = re.compile(
-    rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|RIFF....WEBP|BM....\0\0\0\0|GIF8[79]a"
-    rb"|....ftyp(hei[cxms]|m[is]f1|avi[fs])",
-    re.DOTALL,
-)
-# These begin like a TIFF, but all that could be read from them is a thumbnail.
-_CAMERA_RAW = {".arw", ".cr2", ".dng", ".nef", ".nrw", ".pef", ".sr2", ".srw", ".3fr", ".erf"}
+
+
+class Block(NamedTuple):
+    """A piece of a file that only some formats can hold, kept as bytes."""
+
+    name: str | None  # what to tell the user has been lost; None if it would not be missed
+    kind: bytes  # its mark in the file
+    data: bytes
+    colour: bool = False  # it says how to show the colours, so --strip keeps it
+    aligned: bool = False  # it lies over the pixels as they were stored, so they cannot be turned
+
+
+class Lossy(NamedTuple):
+    """How a lossy file was coded."""
+
+    subsampling: str = "4:2:0"
+    quality: int | None = None  # where the file tells it
+    tables: list[list[int]] | None = None  # JPEG's own
+    progressive: bool = False
+    size: int = 0  # of the whole file
+
+
+class Animation(NamedTuple):
+    rest: tuple["Picture", ...]  # the frames after the first
+    durations: list[float]  # of every frame, in milliseconds
+    plays: int  # 0 is for ever
+    poster: bool = False  # the first frame is only for viewers that cannot animate
 
 
 @dataclass(frozen=True)
 class Picture:
-    pixels: Array  # upright; [H, W] or [H, W, 3]; uint8, uint16, or float32 with white at 1
+    pixels: Array  # [H, W] or [H, W, 3]; uint8, uint16, or float32 with white at 1
     alpha: Array | None = None
     format: str | None = None
     icc: bytes | None = None
+    cicp: tuple[int, int] | None = None  # primaries and transfer, by the numbers of ITU-T H.273
     exif: bytes | None = None
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
+    blocks: tuple[Block, ...] = ()
+    animation: Animation | None = None
+    lossy: Lossy | None = None
+    bits: int | None = None  # where the file used fewer than 16
+    turn: int = 1  # EXIF's number for how the file's pixels were turned to be upright
     notes: list[str] = field(default_factory=list)  # what the file held that is not kept
 
+    @property
+    def channels(self) -> Array:
+        if self.alpha is None:
+            return np.ascontiguousarray(self.pixels)
+        return np.dstack([self.pixels, self.alpha])
 
-def is_picture(path: Path) -> bool:
-    """By its suffix, so that a broken picture is reported; or by its first bytes."""
-    if path.suffix.lower() in FORMATS:
-        return True
-    if path.suffix.lower() in _CAMERA_RAW or not path.is_file():
-        return False
-    try:
-        with path.open("rb") as file:
-            return bool(_SIGNATURE.match(file.read(16)))
-    except OSError:
-        return False
+    @property
+    def frames(self) -> list["Picture"]:
+        return [self, *(self.animation.rest if self.animation else ())]
+
+    def with_frames(self, frames: list["Picture"]) -> "Picture":
+        """All that it says of itself, with these frames' pixels."""
+        animation = self.animation and self.animation._replace(rest=tuple(frames[1:]))
+        return replace(self, pixels=frames[0].pixels, alpha=frames[0].alpha, animation=animation)
 
 
-def find_pictures(folder: Path, recursive: bool = False, skip: Collection[Path] = ()) -> list[Path]:
-    """In name order. Hidden files and folders, and the folders in `skip`, are passed over."""
-    skipped, found = {identity(path) for path in skip}, []
+class TooLarge(SfarlError):
+    """A picture of more pixels than the limit."""
 
-    def refuse(error: OSError) -> None:
-        raise SfarlError(f"{error.filename}: {cause(error)}")
 
-    for root, folders, names in os.walk(folder, onerror=refuse):
-        folders[:] = [
-            name
-            for name in folders
-            if recursive and not name.startswith(".") and identity(Path(root, name)) not in skipped
-        ]
-        found += [Path(root, name) for name in names if not name.startswith(".")]
-    return sorted(filter(is_picture, found))
+def check_size(width: int, height: int, limit: float, frames: int = 1) -> None:
+    if width * height * frames > limit * 1e6:
+        size = f"{width}×{height}" + (f" in {frames} frames" if frames > 1 else "")
+        raise TooLarge(f"is {size}, over the limit of {limit:g} megapixels")

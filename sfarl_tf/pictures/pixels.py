@@ -30,3 +30,9 @@ def resized(planes: Array, height: int, width: int) -> Array:
         return planes
     images = (Image.fromarray(plane.astype(np.float32)) for plane in planes)
     return np.array([image.resize((width, height), Image.Resampling.LANCZOS) for image in images])
+
+
+def unmultiplied(channels: Array) -> Array:
+    """[H, W, C] whose colours were multiplied by its last channel, with straight colours."""
+    straight = to_unit(channels[..., :-1]) / np.maximum(to_unit(channels[..., -1:]), 1e-6)
+    return np.dstack([from_unit(straight, channels.dtype), channels[..., -1]])

@@ -1,154 +1,132 @@
 """Picture → file. Whatever the format cannot hold is added to the picture's notes."""
 
 import io
-import zlib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-import pillow_heif
-from PIL import Image, PngImagePlugin, TiffImagePlugin
+from PIL import Image
 
 from sfarl_tf.errors import SfarlError, cause, naming
 from sfarl_tf.files import write_bytes
 
-from .picture import FORMATS, Picture
-from .pixels import Array, from_unit, to_unit
+from . import formats
+from .formats.jpeg import COMMENT, PHOTOSHOP
+from .metadata import exif, xmp
+from .orientation import changed, stored
+from .picture import Block, Picture
+from .pixels import from_unit, to_unit
+from .quality import at_own_quality
 
-QUALITY = 95
-_BITS = {"TIFF": 32, "PNG": 16, "HEIF": 16}
-_LACKS = {"JPEG": ["alpha"], "BMP": ["alpha", "icc", "exif"], "GIF": ["alpha", "icc", "exif"]}
-_NAMES = {"alpha": "transparency", "icc": "colour profile", "exif": "EXIF data"}
+_NAMES = {
+    "alpha": "transparency",
+    "icc": "colour profile",
+    "cicp": "colour tags",
+    "exif": "EXIF data",
+    "xmp": "XMP data",
+}
+_TRAVELS = {COMMENT: ("JPEG", "PNG", "GIF"), PHOTOSHOP: ("JPEG", "TIFF")}
+_LIKE_SRGB = {(primaries, transfer) for primaries in (1, 2) for transfer in (1, 2, 6, 13)}
+THUMBNAIL = 160
 
 
-def write_picture(picture: Picture, path: Path, quality: int = QUALITY) -> None:
+def write_picture(picture: Picture, path: Path, quality: int | None = None) -> None:
     """In the format that the suffix names; with any other suffix, in the picture's own."""
+    format = formats.FORMATS.get(path.suffix.lower(), picture.format or "PNG")
     with naming(path):
-        data = encode(picture, FORMATS.get(path.suffix.lower(), picture.format or "PNG"), quality)
+        data = encode(picture, format, quality)
     write_bytes(path, data)
 
 
-def encode(picture: Picture, format: str, quality: int = QUALITY) -> bytes:
-    picture = _fit(picture, format)
+def encode(picture: Picture, format: str, quality: int | None = None, strip: bool = False) -> bytes:
+    """With no `quality`, a lossy picture keeps its own."""
+    picture = _described(_fit(_stripped(picture) if strip else picture, format))
     try:
-        if format == "TIFF":
-            return _tiff(picture)
-        if picture.pixels.dtype == np.uint16:
-            return _deep_png(picture) if format == "PNG" else _deep_heif(picture, quality)
-        return _pillow(picture, format, quality)
+        if quality is None and picture.lossy:
+            return at_own_quality(picture, format)
+        lossy = picture.lossy if format == picture.format == "TIFF" else None
+        return formats.module(format).write(replace(picture, lossy=lossy), quality)
     except (OSError, ValueError, RuntimeError) as error:
         raise SfarlError(f"cannot be written as {format}: {cause(error)}") from error
 
 
 def to_pil(picture: Picture) -> Image.Image:
-    image = Image.fromarray(_channels(picture))
-    image.info.update(_metadata(picture))
+    picture = _described(picture, may_stay_turned=False)
+    image, tags = Image.fromarray(picture.channels), picture.exif and exif.PREFIX + picture.exif
+    known = {"icc_profile": picture.icc, "exif": tags, "xmp": picture.xmp, "dpi": picture.dpi}
+    image.info.update({key: value for key, value in known.items() if value})
     return image
 
 
-def _channels(picture: Picture) -> Array:
-    if picture.alpha is None:
-        return np.ascontiguousarray(picture.pixels)
-    return np.dstack([picture.pixels, picture.alpha])
+def _stripped(picture: Picture) -> Picture:
+    kept = tuple(block for block in picture.blocks if block.colour)
+    if lost := _names([block for block in picture.blocks if block.aligned and not block.colour]):
+        picture.notes.append(f"--strip also drops its {', '.join(lost)}")
+    return replace(picture, exif=None, xmp=None, dpi=None, blocks=kept)
 
 
-def _metadata(picture: Picture) -> dict[str, Any]:
-    known = {"icc_profile": picture.icc, "exif": picture.exif, "xmp": picture.xmp}
-    return {key: value for key, value in (known | {"dpi": picture.dpi}).items() if value}
+def _names(blocks: list[Block]) -> list[str]:
+    return list(dict.fromkeys(block.name for block in blocks if block.name))
 
 
 def _fit(picture: Picture, format: str) -> Picture:
-    has, holds = picture.pixels.itemsize * 8, _BITS.get(format, 8)
-    if has > holds:
-        picture.notes.append(f"{has}-bit values are written to {format} at {holds} bits")
-        pixels, alpha = (
-            part if part is None else from_unit(to_unit(part), f"uint{holds}")
-            for part in (picture.pixels, picture.alpha)
-        )
-        picture = replace(picture, pixels=pixels, alpha=alpha)  # type: ignore[arg-type]
-    for part in _LACKS.get(format, []):
-        value = getattr(picture, part)
-        if value is not None and not (part == "alpha" and value.min() == 255):
-            picture.notes.append(f"its {_NAMES[part]} is not kept in {format}")
-        picture = replace(picture, **{part: None})  # type: ignore[arg-type]
-    if format == "GIF" and picture.pixels.ndim == 3:
-        picture.notes.append("GIF holds only 256 colours")
-    if picture.dpi and format in ("WEBP", "AVIF", "HEIF"):  # these hold it only in EXIF
-        picture = replace(picture, exif=_exif(picture).tobytes())
+    """The picture less what this format cannot hold."""
+    holds, bits = formats.module(format).HOLDS, formats.module(format).BITS
+    if (has := picture.bits or picture.pixels.itemsize * 8) > bits:
+        picture.notes.append(f"{has}-bit values are written to {format} at {bits} bits")
+    if picture.pixels.itemsize > (size := 1 if bits == 8 else 2 if bits <= 16 else 4):
+        picture = changed(picture, lambda x: from_unit(to_unit(x), f"u{size}"))
+    if picture.animation and "animation" not in holds:
+        picture.notes.append(f"holds {len(picture.frames)} frames; only the first is kept")
+        picture = replace(picture, animation=None)
+
+    missed = {name: getattr(picture, name) is not None for name in _NAMES}
+    missed["alpha"] = picture.alpha is not None and float(to_unit(picture.alpha.min())) < 1
+    missed["cicp"] &= picture.cicp not in _LIKE_SRGB and not (picture.icc and "icc" in holds)
+    grey_profile = picture.icc is not None and picture.icc[16:20] == b"GRAY"
+    if grey_profile and (picture.pixels.ndim == 3 or format in ("WEBP", "BMP")):
+        holds = holds - {"icc"}  # the pixels are stored as RGB
+    lost = [_NAMES[name] for name in _NAMES if missed[name] and name not in holds]
+    picture = replace(picture, **cast(Any, dict.fromkeys(_NAMES.keys() - holds)))
+    if picture.format != format:
+        kept = [block for block in picture.blocks if format in _TRAVELS.get(block.kind, ())]
+        lost += _names([block for block in picture.blocks if block not in kept])
+        packet = picture.xmp and xmp.without_attachments(picture.xmp)
+        picture = replace(picture, blocks=tuple(kept), xmp=packet)
+    picture.notes.extend([f"{format} cannot hold its {', '.join(lost)}"] if lost else [])
+    if picture.dpi and "dpi" not in holds and "exif" in holds:
+        stored_dpi = picture.dpi[::-1] if picture.turn > 4 else picture.dpi
+        picture = replace(picture, exif=exif.with_dpi(picture.exif, stored_dpi))
     return picture
 
 
-def _pillow(picture: Picture, format: str, quality: int) -> bytes:
-    options = _metadata(picture)
-    if format == "PNG":
-        options |= {"compress_level": 3, "pnginfo": PngImagePlugin.PngInfo()}
-        if picture.xmp:
-            options["pnginfo"].add_itxt("XML:com.adobe.xmp", picture.xmp.decode(errors="replace"))
-    elif format == "WEBP":
-        options |= {"lossless": True, "exact": True, "quality": 25}  # quality is effort here
-    elif format == "JPEG":
-        options |= {"quality": quality, "subsampling": "4:4:4"}
-        for key in ("exif", "xmp"):
-            if len(options.get(key, b"")) > 65500:
-                picture.notes.append(f"its {key.upper()} data is too long for JPEG")
-                del options[key]
-    elif format == "AVIF":
-        grey = picture.pixels.ndim == 2
-        options |= {"quality": quality, "subsampling": "4:0:0" if grey else "4:4:4", "speed": 8}
-    elif format == "HEIF":
-        options |= {"quality": quality}
-    buffer = io.BytesIO()
-    Image.fromarray(_channels(picture)).save(buffer, format, **options)
-    return buffer.getvalue()
+def _described(picture: Picture, may_stay_turned: bool = True) -> Picture:
+    """The pixels as they are to be stored, with metadata that agrees with them.
 
-
-def _exif(picture: Picture) -> Image.Exif:
-    exif = Image.Exif()
-    if picture.exif:
-        exif.load(picture.exif)
-    if picture.dpi:
-        x, y = map(TiffImagePlugin.IFDRational, picture.dpi)
-        exif.update({282: x, 283: y, 296: 2})
-    return exif
-
-
-def _deep_png(picture: Picture) -> bytes:
-    """imagecodecs writes the pixels, and Pillow the metadata, which is lifted from a tiny file."""
-    import imagecodecs
-
-    data = bytes(imagecodecs.png_encode(_channels(picture), level=3))
-    tiny = _pillow(replace(picture, pixels=np.zeros((1, 1), np.uint8), alpha=None), "PNG", 0)
-    header = 33  # the signature and IHDR
-    return data[:header] + tiny[header : tiny.rindex(b"IDAT") - 4] + data[header:]
-
-
-def _deep_heif(picture: Picture, quality: int) -> bytes:
-    channels = np.atleast_3d(_channels(picture))
-    height, width, count = channels.shape
-    mode = ["L", "LA", "RGB", "RGBA"][count - 1] + ";16"
-    picture.notes.append("16-bit values are written to HEIF at 10 bits")
-    buffer = io.BytesIO()
-    pillow_heif.encode(
-        mode, (width, height), channels.tobytes(), buffer, quality=quality, **_metadata(picture)
-    )
-    return buffer.getvalue()
-
-
-def _tiff(picture: Picture) -> bytes:
-    """An EXIF block is a TIFF with no pixels, so this adds them.
-
-    Pillow cannot write 16-bit colour, and tifffile cannot write EXIF.
+    They stay upright, unless something that is kept lies over them as they were.
     """
-    channels = np.atleast_3d(_channels(picture))
-    height, width, count = channels.shape
-    exif = _exif(picture)
-    exif.endian = exif.endian or "<"
-    strip = zlib.compress(channels.astype(exif.endian + channels.dtype.char).tobytes(), 1)
-    exif.update({256: width, 257: height, 258: (channels.itemsize * 8,) * count, 277: count})
-    exif.update({259: 8, 262: 1 if count < 3 else 2})  # deflate; grey or RGB
-    exif.update({273: 0, 278: height, 279: len(strip)})  # Pillow moves the strip past the tags
-    exif[339] = (3 if channels.dtype.kind == "f" else 1,) * count
-    extras = {338: None if picture.alpha is None else 2, 34675: picture.icc, 700: picture.xmp}
-    exif.update({tag: value for tag, value in extras.items() if value})
-    return exif.tobytes()[6:] + strip
+    pinned = any(block.aligned for block in picture.blocks) or xmp.marks_places(picture.xmp)
+    told = picture.format in ("HEIF", "AVIF") or picture.turn in (
+        exif.orientation(picture.exif),
+        xmp.orientation(picture.xmp),
+    )
+    swapped = picture.turn > 4
+    if may_stay_turned and pinned and told:
+        dpi = picture.dpi[::-1] if picture.dpi and swapped else picture.dpi
+        picture, swapped = replace(stored(picture), dpi=dpi), False
+    else:
+        picture = replace(picture, turn=1)
+    size, turn = (len(picture.pixels), picture.pixels.shape[1]), picture.turn
+    tags = picture.exif and exif.describing(
+        picture.exif, size, turn, swapped, lambda: _thumbnail(picture)
+    )
+    return replace(picture, exif=tags, xmp=picture.xmp and xmp.describing(picture.xmp, size, turn))
+
+
+def _thumbnail(picture: Picture) -> bytes:
+    step = max(max(picture.pixels.shape[:2]) // (4 * THUMBNAIL), 1)
+    image = Image.fromarray(from_unit(to_unit(picture.pixels[::step, ::step]), np.uint8))
+    image.thumbnail((THUMBNAIL, THUMBNAIL))
+    image.save(buffer := io.BytesIO(), "JPEG", quality=75, optimize=True)
+    return buffer.getvalue()

@@ -1,11 +1,11 @@
-"""Every choice that shapes a model. docs/models.md explains each."""
+"""Every choice that shapes a model. docs/options.md explains each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Literal
 
 from sfarl_tf.errors import UsageError
 
-from .tables import bounded, build
+from .tables import bounded, build, respelt, spelt
 
 Task = Literal["derain", "denoise", "deblur"]
 Plane = Literal["luma", "studio-luma", "ycbcr", "opponent", "rgb", "colour"]
@@ -27,7 +27,9 @@ class Architecture:
     @staticmethod
     def of(task: str, **options: Any) -> "Architecture":
         """The defaults for this task and term, with `options` on top."""
-        kind = GatedArchitecture if options.get("term") == "gated" else RbfArchitecture
+        task, options = spelt(task, TASKS), respelt(options, OPTIONS, "model.")
+        gated = spelt(options.get("term"), ["gated"]) == "gated"
+        kind = GatedArchitecture if gated else RbfArchitecture
         return build(kind, {"task": task} | kind.defaults(task, options) | options, "model.")
 
     @property
@@ -60,8 +62,8 @@ class GatedArchitecture(Architecture):
     """Gated terms on a picture that is folded to half size."""
 
     width: int = bounded(32, 16, 1024)  # the state's channels: the picture's, and memory
-    filters: tuple[int, ...] = bounded((64, 96, 96, 96, 96, 96, 64, 96, 64), 2, 4096)
-    pooling: tuple[int, ...] = bounded((1, 2, 4, 8, 4, 2, 1, 2, 1), 1, 16)
+    filters: tuple[int, ...] = bounded((64, 64, 96, 96, 96, 64, 64, 64, 64), 2, 4096)
+    pooling: tuple[int, ...] = bounded((1, 2, 4, 8, 4, 2, 1, 1, 1), 1, 16)
 
     @staticmethod
     def defaults(task: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -152,6 +154,9 @@ class RbfArchitecture(Architecture):
             return 48  # a blur's reach has no end, so its tiles are blended
         passes = 2 if self.sequential and self.fidelity_filters else 1
         return sum((self.size - 1) * self.dilation(t) * passes for t in range(self.stages))
+
+
+OPTIONS = [field.name for kind in (GatedArchitecture, RbfArchitecture) for field in fields(kind)]
 
 
 def _refuse(*rules: tuple[bool, str]) -> None:

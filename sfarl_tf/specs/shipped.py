@@ -1,11 +1,12 @@
 """Where the shipped models are."""
 
-import re
 from importlib.util import find_spec
 from pathlib import Path
 
 from sfarl_tf.errors import SfarlError
 from sfarl_tf.files import PathLike
+
+from .tables import spelt
 
 
 def shipped(suffix: str = ".onnx") -> dict[str, Path]:
@@ -19,8 +20,7 @@ def locate(model: PathLike, suffix: str) -> Path:
     """The file that a model's name or path stands for."""
     models, path = shipped(suffix), Path(model)
     if isinstance(model, str) and (model in models or not path.exists()):
-        name = re.sub(r"[ _]", "-", model.strip().lower())
-        path = models.get(name.replace("color", "colour").replace("gray", "grey"), path)
+        path = models.get(spelt(model, models), path)
     if not path.exists():
         raise SfarlError(f"{model}: no such file, nor a shipped model ({', '.join(models)})")
     return path

@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import re
 import types
 import typing
 from collections.abc import Iterable, Mapping
@@ -19,6 +20,28 @@ def bounded(default: Any, low: float, high: float = math.inf) -> Any:
     return dataclasses.field(default=default, metadata={"bounds": (low, high)})
 
 
+def spelt(word: Any, choices: Iterable[str]) -> Any:
+    """The choice that `word` is, but for letter case, joining marks or US spelling; else `word`."""
+
+    def plain(text: str) -> str:
+        letters = re.sub(r"[\s_&-]", "", text.lower())
+        return (
+            letters.replace("color", "colour").replace("gray", "grey").replace("isation", "ization")
+        )
+
+    if not isinstance(word, str):
+        return word
+    return next((choice for choice in choices if plain(choice) == plain(word)), word)
+
+
+def respelt(table: Mapping[str, Any], keys: Iterable[str], where: str = "") -> dict[str, Any]:
+    keys = list(keys)
+    found = {spelt(key, keys): value for key, value in table.items()}
+    if len(found) < len(table):
+        raise UsageError(f"{where or 'the top '}keys {', '.join(table)} give one setting twice")
+    return found
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     close = difflib.get_close_matches(word, choices, n=1)
@@ -32,7 +55,7 @@ def build(kind: type[T], table: Any, where: str = "") -> T:
     fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, kind))}
     hints = typing.get_type_hints(kind)
     values = {}
-    for key, value in table.items():
+    for key, value in respelt(table, fields, where).items():
         if key not in fields:
             raise UsageError(f"unknown key {where}{key}: {suggestion(key, fields)}")
         values[key] = _convert(value, hints[key], where + key)
@@ -60,7 +83,7 @@ def _convert(value: Any, hint: Any, name: str) -> Any:
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return build(hint, value, f"{name}.")
     if origin is Literal:
-        if value not in options:
+        if (value := spelt(value, options)) not in options:
             raise UsageError(f"{name} cannot be {value!r}: {suggestion(str(value), options)}")
         return value
     if origin is dict:

@@ -24,3 +24,17 @@ def test_degrade_writes_the_damage_it_is_asked_for(tmp_path, sfarl):
     assert (
         np.abs(degrade("--jpeg", 30) - load(save(clean, tmp_path / "j.jpg", quality=30))).max() == 0
     )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--camera"], ["--shot", 0.01], ["--photons", 50], ["--grain", 10], ["--hot-pixels", 0.01]],
+)
+@pytest.mark.parametrize("grey", [False, True])
+def test_each_kind_of_noise_repeats_from_its_seed(options, grey, tmp_path, sfarl):
+    clean = photo(37, 51)[..., 1] if grey else photo(37, 51)
+    source = save(clean, tmp_path / "a.png")
+    for name, seed in (("a", 0), ("b", 0), ("c", 1)):
+        assert sfarl("degrade", source, "-o", tmp_path / name, "--seed", seed, *options).status == 0
+    a, b, c = (load(tmp_path / name / "degraded/a.png") for name in "abc")
+    assert (a == b).all() and (a != c).any() and 1 < np.std(a - clean.astype(float)) < 60

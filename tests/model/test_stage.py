@@ -74,8 +74,8 @@ def test_gated_stages_follow_the_equation():
     for stage, pooling, found in zip(model.stages, (1, 4), steps, strict=True):
         forth, bias, back = stage.get_weights()
         coarse = x.reshape(8 // pooling, pooling, -1, pooling, 16).mean((1, 3))
-        value, gate = np.split(correlate(coarse, forth) + bias, 2, axis=2)
-        step = correlate(value * (gate + 0.5).clip(0, 1), back)
+        value, gate = np.split(correlate(coarse, forth), 2, axis=2)
+        step = correlate((value + bias) * (gate + 0.5).clip(0, 1), back) * ([0.15] * 12 + [1] * 4)
         x = x - ndimage.zoom(step, (pooling, pooling, 1), order=1, mode="nearest", grid_mode=True)
         assert np.abs(step).max() > 0.02
         np.testing.assert_allclose(found[0], x, atol=1e-5)

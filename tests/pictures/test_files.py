@@ -9,27 +9,15 @@ import tifffile
 from helpers import largest_difference, load, one_line, photo, rainy, save
 from PIL import Image, ImageCms, ImageOps
 
-from sfarl_tf.pictures import picture_size, read_picture
+from sfarl_tf.pictures import Picture, picture_size, read_picture, write_picture
 
 WET = rainy(photo(40, 56))
 
 
-ALPHA = np.arange(40 * 56).reshape(40, 56).astype(np.uint8)
+ALPHA = (np.arange(40 * 56).reshape(40, 56) % 255 + 1).astype(np.uint8)
 
 
 ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-
-
-@pytest.fixture
-def restore(sfarl, tmp_path):
-    def run(path, *options):
-        result = sfarl("derain", path, "-o", tmp_path / "out", "-q", *options)
-        assert result.status == 0, result.err
-        run.said = result.err
-        [output] = (tmp_path / "out").iterdir()
-        return output
-
-    return run
 
 
 @pytest.mark.parametrize("name", ["a.png", "A.TIF", "a.bmp", "a.webp", "雨 [1] (é).PNG"])
@@ -41,9 +29,12 @@ def test_lossless_formats(name, restore, derain, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.jpg", "a.heic", "a.avif"])
-def test_lossy_formats_are_written_at_high_quality(name, restore, derain, tmp_path):
+def test_lossy_formats_take_a_quality(name, restore, derain, tmp_path):
     source = save(WET, tmp_path / name, quality=90)
-    assert np.abs(load(restore(source)).astype(float) - derain(load(source))).mean() < 2
+    assert (
+        np.abs(load(restore(source, "--quality", 95)).astype(float) - derain(load(source))).mean()
+        < 2
+    )
 
 
 def test_a_wrong_suffix_keeps_the_real_format(restore, derain, tmp_path):
@@ -52,9 +43,10 @@ def test_a_wrong_suffix_keeps_the_real_format(restore, derain, tmp_path):
     )
 
 
-@pytest.mark.parametrize("suffix", ["png", "tif", "webp"])
+@pytest.mark.parametrize("suffix", ["png", "tif", "webp", "bmp"])
 def test_alpha_is_kept(suffix, restore, derain, tmp_path):
-    source = save(np.dstack([WET, ALPHA]), tmp_path / f"a.{suffix}", lossless=True, exact=True)
+    source = tmp_path / f"a.{suffix}"
+    write_picture(Picture(WET, ALPHA), source)
     np.testing.assert_array_equal(load(restore(source)), np.dstack([derain(WET), ALPHA]))
 
 
@@ -86,7 +78,7 @@ def test_16_bits_keep_their_precision(suffix, channels, restore, tmp_path):
         tifffile.imwrite(
             source, deep, extrasamples=[2] * (1 - channels % 2), compression="lzw", **kind
         )
-    output = restore(source, "--strength", 0)
+    output = restore(source, "--strength", 0, "--strip")
     found = (
         imagecodecs.png_decode(output.read_bytes()) if suffix == "png" else tifffile.imread(output)
     )
@@ -140,7 +132,8 @@ def test_losses_are_told(restore, tmp_path):
     frames = [Image.fromarray(WET), Image.fromarray(WET[::-1])]
     restore(save(frames[0], tmp_path / "a.tif", save_all=True, append_images=frames[1:])).unlink()
     assert "a.tif: holds 2 pages" in restore.said
-    restore(save(frames[0], tmp_path / "a.png", save_all=True, append_images=frames[1:])).unlink()
+    moving = save(frames[0], tmp_path / "a.png", save_all=True, append_images=frames[1:])
+    restore(moving, "--format", "bmp").unlink()
     assert "2 frames" in restore.said
     (tmp_path / "b.png").write_bytes(
         imagecodecs.png_encode(np.dstack([WET, ALPHA]).astype(np.uint16))

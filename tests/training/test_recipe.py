@@ -1,5 +1,8 @@
+import os
+import subprocess
+
 import pytest
-from helpers import ROOT
+from helpers import COMMAND, ROOT, photo, save
 
 from sfarl_tf import SfarlError
 from sfarl_tf.specs.architecture import Architecture
@@ -43,6 +46,7 @@ def test_a_recipe_from_a_windows_editor(encoding, recipe, tmp_path):
         ("degradation.rain.blend = 'scren'", "did you mean 'screen'"),
         ("schedule.minutes = nan", "schedule.minutes"),
         ("version = 3", "newer"),
+        ("seed = 1\nSeed = 2", "twice"),
         ("= 1", "line 2"),
     ],
 )
@@ -50,3 +54,39 @@ def test_recipe_mistakes_are_named(line, words, tmp_path):
     (tmp_path / "r.toml").write_text(f'task = "derain"\n{line}\n')
     with pytest.raises(SfarlError, match=f"r.toml: .*{words}"):
         read_recipe(tmp_path / "r.toml")
+
+
+def test_letter_case_changes_nothing(tmp_path):
+    text = """task = "derain"
+model = { box = true, plane = "luma", size = 5 }
+data = { photos = 'True/photos', patch = 32 }  # true
+[degradation]
+quantize = false
+rain.blend = "screen"
+hot_pixels.share = 1e-3
+[schedule]
+optimizer = "adam"
+"""
+    (tmp_path / "a.toml").write_text(text)
+    (tmp_path / "b.toml").write_text(
+        text.upper().replace("TRUE/PHOTOS", "True/photos").replace("T_P", "T-P")
+    )
+    assert read_recipe(tmp_path / "a.toml") == read_recipe(tmp_path / "b.toml")
+    assert read_recipe(tmp_path / "b.toml").data.photos.endswith("True/photos")
+
+
+def test_a_path_with_accents_under_an_ascii_locale(tmp_path):
+    (tmp_path / "r.toml").write_text(
+        'task = "denoise"\ndata.photos = "café"\ndegradation.noise = {}', "utf-8"
+    )
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [
+        "degrade",
+        save(photo(), tmp_path / "a.png"),
+        "-o",
+        tmp_path / "out",
+        "--recipe",
+        tmp_path / "r.toml",
+    ]
+    subprocess.run([*COMMAND, *command], env=os.environ | locale, check=True)
+    assert (tmp_path / "out/degraded/a.png").exists()

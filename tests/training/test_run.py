@@ -106,3 +106,10 @@ def test_kernel_errors_are_estimated_once(tmp_path, sfarl, monkeypatch):
         assert sfarl("train", tmp_path / "r.toml", "-o", tmp_path / name).status == 0
     assert len(sys.modules["mine"].calls) == 2
     np.testing.assert_array_equal(weights(tmp_path / "a.keras"), weights(tmp_path / "b.keras"))
+
+
+def test_a_batch_that_cannot_fit_is_refused_at_once(recipe, tmp_path, sfarl):
+    path = recipe()
+    path.write_text(path.read_text("utf-8").replace("24\nbatch = 4", "1024\nbatch = 4096"), "utf-8")
+    one_line(sfarl("train", path, "-o", tmp_path / "m.keras"), "lower data.batch", status=2)
+    assert not list(tmp_path.glob("m.*"))

@@ -13,7 +13,7 @@ from sfarl_tf.pictures.colour import OPPONENT
 from sfarl_tf.specs.architecture import GatedArchitecture
 
 _HAAR = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
-BANDS = _HAAR * [[1.5], [6], [6], [6]]  # a photograph's come to about the range of the gates
+BANDS = _HAAR * [[3], [9], [9], [9]]  # a photograph's come to about the range of the gates
 
 
 class Folded:
@@ -51,4 +51,7 @@ class Folded:
         below, right = (-length(image, axis) % self.grid for axis in (1, 2))
         if all(isinstance(n, int) and n == 0 for n in (below, right)):
             return image
-        return tf.pad(image, [[0, 0], [0, below], [0, right], [0, 0]], "REFLECT")
+        padded = tf.pad(image, [[0, 0], [0, below], [0, right], [0, 0]], "REFLECT")
+        # TFLite's converter must see the number of channels, which a dynamic pad hides.
+        size = length(image, 1) + below, length(image, 2) + right
+        return tf.reshape(padded, [-1, *size, self.fold.shape[2]])

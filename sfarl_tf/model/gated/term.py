@@ -13,6 +13,9 @@ from sfarl_tf.model.layer import Layer, serializable
 from sfarl_tf.pictures.pixels import Array
 
 OPEN = 6.0  # the response that opens a gate fully: ReLU6 is the clip that runtimes fuse
+# An optimizer's jitter goes straight into the result through the picture's channels, so the way
+# back to those is weaker than to the memory.
+PICTURE_SHARE = 0.15
 
 
 @serializable
@@ -40,14 +43,19 @@ class PooledFilters(Layer):
         forth = _orthogonal(9 * width, count, rng).reshape(3, 3, width, count)
         forth[:, :, :12:4] -= forth[:, :, :12:4].mean((0, 1))  # start blind to the local colour
         self.forth = self.add_value("forth", forth)
-        self.bias = self.add_value("bias", np.zeros(count))
+        self.bias = self.add_value("bias", np.zeros(count // 2))
+        self.back_gains = np.where(np.arange(width) < 12, PICTURE_SHARE, 1).astype("f") / OPEN
         back = 0.2 * _orthogonal(count // 2, width, rng)
         self.way_back = self.add_value("way_back", back[None, None])
 
     def convolutions(self) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:
-        """Kernels and biases that make the gate value × clip(gate + 0.5, 0, 1); the way back."""
-        (values, gates), (offsets, biases) = tf.split(self.forth, 2, 3), tf.split(self.bias, 2)
-        return (values, offsets), (OPEN * gates, OPEN * (biases + 0.5)), self.way_back * (1 / OPEN)
+        """Kernels and biases that make the gate value × clip(gate + 0.5, 0, 1); the way back.
+
+        A gate's bias is not learned: it would shut whole stages for good, early in a long run.
+        """
+        (values, gates), ajar = tf.split(self.forth, 2, 3), tf.fill(self.bias.shape, OPEN / 2)
+        bias = tf.convert_to_tensor(self.bias)
+        return (values, bias), (OPEN * gates, ajar), self.way_back * self.back_gains
 
     def call(self, x: Tensor) -> tuple[Tensor, ...]:
         x = tf.cast(x, forms.current.get().precision)

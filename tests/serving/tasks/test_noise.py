@@ -1,8 +1,11 @@
+import json
 from functools import cache
 
 import numpy as np
 import pytest
-from helpers import noisy, photo
+import skimage.data
+from helpers import largest_difference, load, noisy, photo, save
+from scipy import ndimage
 from skimage.restoration import denoise_nl_means
 
 from sfarl_tf import Restorer
@@ -29,3 +32,106 @@ def test_clipped_noise_leaves_black_dark():
     assert restorer("denoise")(noisy(np.full((80, 80), 5), 40), sigma=40).mean() == pytest.approx(
         5, abs=2
     )
+
+
+CLEAN = skimage.data.chelsea()[20:244, 100:356]
+
+
+@pytest.fixture(scope="module")
+def denoise():
+    return Restorer.for_task("denoise")
+
+
+def gain(damaged, restored, clean=CLEAN):
+    return psnr(restored / 255, clean / 255) - psnr(damaged / 255, clean / 255)
+
+
+def photons(clean, rng):
+    return rng.poisson(clean / 255 * 60) / 60 * 255
+
+
+def grain(clean, rng):
+    return clean + rng.normal(0, 15, clean.shape[:2]).reshape(
+        np.shape(clean[..., :1]) if clean.ndim == 3 else clean.shape
+    )
+
+
+def blotches(clean, rng):
+    return clean + ndimage.gaussian_filter(rng.normal(0, 28, clean.shape), 0.7, axes=(0, 1))
+
+
+def uneven(clean, rng):
+    return clean + (rng.normal(0, 1, clean.shape).T * np.linspace(2, 40, len(clean))).T
+
+
+def hot(clean, rng):
+    return np.where(rng.random(clean.shape) < 0.003, 255, clean)
+
+
+@pytest.mark.parametrize(
+    ("kind", "least"), [(photons, 7), (grain, 4), (blotches, 2.5), (uneven, 7), (hot, 5)]
+)
+@pytest.mark.parametrize("grey", [False, True])
+def test_noise_that_is_not_white_needs_no_option(kind, least, grey, denoise):
+    clean = CLEAN[..., 1] if grey else CLEAN
+    damaged = np.rint(kind(clean, np.random.default_rng(0))).clip(0, 255).astype(np.uint8)
+    assert gain(damaged, denoise(damaged), clean) > least
+
+
+def test_jpegs_blocks_are_smoothed(denoise, tmp_path):
+    blocky = load(save(CLEAN, tmp_path / "a.jpg", quality=15))
+    assert gain(blocky, denoise(blocky)) > 0.6
+
+
+def test_a_clean_photograph_keeps_its_texture(denoise):
+    assert psnr(denoise(CLEAN) / 255, CLEAN / 255) > 42
+
+
+@pytest.mark.parametrize("model", [[], ["--model", "denoise"]])
+@pytest.mark.parametrize("around", [[0, 0, 0], [255, 255, 255], [0, 0, 0, 0]])
+def test_flat_and_transparent_areas_do_not_hide_the_noise(model, around, denoise, tmp_path, sfarl):
+    damaged, framed = noisy(CLEAN, 20), np.full((500, 256, len(around)), around, np.uint8)
+    framed[150:374] = np.dstack([damaged, np.full(CLEAN.shape[:2], 255)])[..., : len(around)]
+    paths = (
+        save(framed, tmp_path / "a.png"),
+        "-o",
+        tmp_path / "b.png",
+        "--report",
+        tmp_path / "r.json",
+    )
+    assert sfarl("denoise", *paths, *model).status == 0
+    result, [report] = (
+        load(tmp_path / "b.png"),
+        json.loads((tmp_path / "r.json").read_text())["files"],
+    )
+    assert gain(damaged, result[150:374, :, :3]) > gain(damaged, denoise(damaged)) - 0.7
+    assert largest_difference(result[:130], framed[:130]) <= 2
+    assert report["sigma"] == pytest.approx(20, abs=3)
+
+
+def test_each_picture_gets_its_model(tmp_path, sfarl):
+    damaged = noisy(CLEAN[:48, :48], 20)
+    for name, pixels in {"a": damaged, "b": damaged[..., 0], "c": damaged[..., [0, 0, 0]]}.items():
+        save(pixels, tmp_path / f"in/{name}.png")
+
+    def run(name, *options):
+        report = ["--report", tmp_path / "r.json"]
+        assert (
+            sfarl("denoise", tmp_path / "in", "-o", tmp_path / name, *report, *options).status == 0
+        )
+        return [file["model"] for file in json.loads((tmp_path / "r.json").read_text())["files"]]
+
+    assert run("blind") == ["denoise-colour", "denoise-grey", "denoise-grey"]
+    assert run("told", "--sigma", 20) == ["denoise-colour-large", "denoise-grey", "denoise-grey"]
+    run("all", "--sigma", 20, "--stages", 9)
+    for name in ("a.png", "b.png"):
+        np.testing.assert_array_equal(load(tmp_path / "all" / name), load(tmp_path / "told" / name))
+
+
+@pytest.mark.parametrize("grey", [False, True])
+def test_a_larger_sigma_takes_more_away(grey, denoise):
+    damaged = noisy(CLEAN[..., 1] if grey else CLEAN, 20)
+    taken = [
+        np.std(denoise(damaged, sigma=sigma) - damaged.astype(float)) for sigma in (0, 5, 20, 50)
+    ]
+    assert taken[0] == 0 and (np.diff(taken) > 0.1).all()

@@ -1,0 +1,170 @@
+"""JPEG. Pillow codes the pixels; every other segment, and all that follows the picture, is kept."""
+
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from PIL import JpegImagePlugin
+
+from ..metadata import exif, orientation, photoshop, xmp
+from ..metadata.ifd import Damage, Tiff
+from ..picture import Block, Lossy, Picture
+from . import pillow
+
+HOLDS, BITS = {"icc", "exif", "xmp", "dpi"}, 8
+QUALITY, MOST = 95, 65533
+# A block's kind is its marker, and the signature that its data follows.
+JFIF, EXIF, XMP = b"\xe0JFIF\0", b"\xe1Exif\0\0", b"\xe1http://ns.adobe.com/xap/1.0/\0"
+INDEX, PHOTOSHOP, COMMENT, TRAILER = b"\xe2MPF\0", b"\xedPhotoshop 3.0\0", b"\xfe", b"\xd9"
+IPTC = "IPTC data"
+_NAMES = {
+    JFIF: None,
+    INDEX: None,
+    b"\xe2urn:iso:std:iso:ts:21496:-1\0": None,
+    b"\xe1http://ns.adobe.com/xmp/extension/\0": "extended XMP",
+    PHOTOSHOP: IPTC,
+    COMMENT: "comment",
+}
+_OF_OLD_PIXELS = (b"\xe0JFXX\0", b"\xe2ICC_PROFILE\0", b"\xeeAdobe")
+_MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
+_SUM_AT_50 = 3688  # of the standard's table for luma
+
+
+def segments(data: bytes) -> Iterator[bytes]:
+    """Each application segment and comment, from its marker on; last, from EOI to the end."""
+    at = 2
+    while found := _MARKER.search(data, at):
+        marker, at = found[0][1:], found.end()
+        if marker == TRAILER:
+            yield marker + data[at:]
+            return
+        end = at + int.from_bytes(data[at : at + 2])
+        if marker >= b"\xe0":
+            yield marker + data[at + 2 : end]
+        at = max(end, at)
+
+
+def read(data: bytes, limit: float) -> Picture:
+    image = pillow.open_image(JpegImagePlugin.JpegImageFile, data, limit)
+    picture, blocks = pillow.still(image), list[Block]()
+    found: dict[bytes, bytes] = {}
+    for segment in segments(data):
+        known = (kind for kind in (EXIF, XMP, *_NAMES, TRAILER) if segment.startswith(kind))
+        content = segment[len(kind := next(known, segment[:1])) :]
+        if kind in (EXIF, PHOTOSHOP):  # a long one goes on in the next segment
+            again = kind == EXIF and kind in found and content[:4] in (b"II*\0", b"MM\0*")
+            found[kind] = found.get(kind, b"") + (b"" if again else content)
+        elif kind in (XMP, JFIF, INDEX, TRAILER):
+            found.setdefault(kind, content)
+        elif segment.startswith(b"\xebJP"):
+            found[b"signed"] = b""
+        elif not segment.startswith(_OF_OLD_PIXELS):
+            blocks.append(Block(_NAMES.get(kind, "maker's data"), kind, content))
+    if b"signed" in found:
+        picture.notes.append("its content credentials sign the old pixels, and are not kept")
+    if PHOTOSHOP in found:
+        blocks.append(Block(IPTC, PHOTOSHOP, photoshop.without_thumbnails(found[PHOTOSHOP])))
+    if len(found.get(JFIF, b"")) >= 9:
+        blocks.append(Block(None, JFIF, found[JFIF][:7] + bytes(2)))
+    tags, packet = exif.bare(found.get(EXIF)), found.get(XMP)
+    blocks += _attachments(data, found, picture.notes)
+    if packet and not found.get(TRAILER) and not any(b.name == "extended XMP" for b in blocks):
+        packet = xmp.without_attachments(packet)
+    turn, dpi = (
+        orientation(tags, packet),
+        image.info.get("dpi") if image.info.get("jfif_unit") else None,
+    )
+    described = replace(picture, exif=tags, xmp=packet, dpi=dpi, turn=turn)
+    return replace(described, blocks=tuple(blocks), lossy=_loss(image, turn))
+
+
+def _attachments(data: bytes, found: dict[bytes, bytes], notes: list[str]) -> list[Block]:
+    """A gain map, a video or more pictures follow this one, and an index may say where."""
+    if not (trailer := found.get(TRAILER, b"")).strip(b"\0\xff\r\n "):
+        return []
+    blocks, names = [], ["video"] * (b"ftyp" in trailer)
+    if INDEX in found:
+        start = data.index(found[INDEX])
+        with suppress(*Damage):
+            index = _shifted(found[INDEX], start + len(trailer) - len(data))
+            blocks.append(Block(None, INDEX, index))
+    if re.search(rb"hdrgm|HDRGainMap|hdrgainmap|GainMap|21496", found.get(XMP, b"") + trailer):
+        names.append("gain map")
+    elif blocks:
+        names.append("other pictures")
+        notes.append("the other pictures in it are kept as they were")
+    aligned = bool(names) or b"\xff\xd8\xff" in trailer
+    return [*blocks, Block(", ".join(names) or "maker's data", TRAILER, trailer, aligned=aligned)]
+
+
+def _shifted(index: bytes, distance: int, first_size: int = 0) -> bytes:
+    """The index with every picture but the first moved. In a block, they count from the trailer."""
+    tiff, out = Tiff(index), bytearray(index)
+    table = tiff.directory(tiff.first)[0xB002]
+    first, *others = range(table.at or 0, (table.at or 0) + len(table.value) - 15, 16)
+    struct.pack_into(tiff.order + "I", out, first + 4, first_size)
+    for at in others:
+        [offset] = struct.unpack_from(tiff.order + "I", out, at + 8)
+        struct.pack_into(tiff.order + "I", out, at + 8, offset + distance)
+    return bytes(out)
+
+
+def _loss(image: JpegImagePlugin.JpegImageFile, turn: int) -> Lossy:
+    tables = [list(image.quantization[layer[3]]) for layer in image.layer[:3]]
+    percent = 100 * sum(tables[0]) / _SUM_AT_50
+    quality = round(np.clip(100 - percent / 2 if percent < 100 else 5000 / percent, 1, 100))
+    samples = {layer[1] * layer[2] for layer in image.layer}
+    wide = JpegImagePlugin.get_sampling(image) == 1 and turn < 5
+    subsampling = "4:2:2" if wide else "4:2:0" if max(samples) >= 4 * min(samples) else "4:4:4"
+    usable = image.mode != "CMYK" and all(0 < step < 256 for table in tables for step in table)
+    tables = tables[:2] if tables[1:2] == tables[2:] else tables
+    return Lossy(subsampling, quality, tables if usable else None, "progressive" in image.info)
+
+
+def write(picture: Picture, quality: int | None) -> bytes:
+    coded = _coded(picture, quality or QUALITY)
+    own, rest = coded[6:20], coded[20:]  # Pillow's JFIF segment, and all after it
+    blocks = {block.kind: block.data for block in picture.blocks}
+    parts = []
+    if (density := blocks.get(JFIF)) and density[3:5] == density[5:7]:
+        parts.append(JFIF + density)
+    elif density or picture.format != "JPEG" or not picture.exif:
+        parts.append(b"\xe0" + own)
+    for kind, content in ((EXIF, picture.exif), (XMP, picture.xmp)):
+        if content and kind == XMP and len(kind + content) > MOST + 1:
+            picture.notes.append("its XMP data is too long for JPEG")
+        elif content:
+            parts += _pieces(kind, content)
+    for block in picture.blocks:
+        parts += [] if block.kind in (JFIF, INDEX, TRAILER) else _pieces(block.kind, block.data)
+    head = b"\xff\xd8" + b"".join(map(_segment, parts))
+    if index := blocks.get(INDEX):
+        size = len(head) + len(_segment(INDEX + index)) + len(rest)
+        head += _segment(INDEX + _shifted(index, len(index) + len(rest), size))
+    return head + rest + blocks.get(TRAILER, b"")
+
+
+def _coded(picture: Picture, quality: int) -> bytes:
+    lossy = picture.lossy or Lossy("4:4:4")
+    own = lossy.tables and quality == lossy.quality
+    options: dict[str, object] = {"qtables": lossy.tables} if own else {"quality": quality}
+    options |= {"icc_profile": picture.icc, "dpi": picture.dpi or (0, 0)}
+    options |= {"subsampling": lossy.subsampling} if picture.pixels.ndim == 3 else {}
+    data = pillow.save(picture, "JPEG", **options)
+    # A second pass packs it tighter, but Pillow has room for only a byte a pixel of that.
+    room = max(picture.pixels.shape[0] * picture.pixels.shape[1], 60_000)
+    if picture.lossy and (lossy.progressive or len(data) > lossy.size) and len(data) < room:
+        return pillow.save(picture, "JPEG", optimize=True, progressive=lossy.progressive, **options)
+    return data
+
+
+def _pieces(kind: bytes, content: bytes) -> list[bytes]:
+    room = MOST + 1 - len(kind)
+    return [kind + content[at : at + room] for at in range(0, len(content), room)]
+
+
+def _segment(part: bytes) -> bytes:
+    return b"\xff" + part[:1] + struct.pack(">H", len(part) + 1) + part[1:]

@@ -1,0 +1,123 @@
+"""TIFF. tifffile or Pillow reads the pixels; the tags are carried as an EXIF block."""
+
+import io
+import zlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from PIL import TiffImagePlugin
+
+from sfarl_tf.errors import SfarlError
+
+from ..metadata import exif, orientation, photoshop
+from ..metadata.ifd import BYTE, LONG, SHORT, UNDEFINED, Damage, Entry, Tiff, place
+from ..orientation import stored
+from ..picture import Block, Lossy, Picture, check_size
+from ..pixels import Array, from_unit, to_unit, unmultiplied
+from . import jpeg, pillow
+
+HOLDS, BITS = {"alpha", "icc", "exif", "xmp"}, 32
+XMP, PHOTOSHOP, ICC, LAYERS = 700, 34377, 34675, 37724
+_SAMPLES = ("uint8", "uint16", "float16", "float32", "float64")
+
+
+def read(data: bytes, limit: float) -> Picture:
+    import tifffile
+
+    tiff = Tiff(data)
+    tags = {tag: bytes(e.value) for tag, e in tiff.directory(tiff.first).items() if tag >= XMP}
+    try:
+        block, notes = exif.from_tiff(tiff), []
+    except Damage:
+        block, notes = None, ["its tags are damaged, and are not kept"]
+    turn = orientation(block, tags.get(XMP))
+    with tifffile.TiffFile(io.BytesIO(data), name="picture") as file:
+        page: Any = file.pages.first
+        check_size(page.imagewidth, page.imagelength, limit)
+        picture = _decode(data, page, turn)
+        if (pages := sum(not getattr(other, "is_reduced", False) for other in file.pages)) > 1:
+            notes.append(f"holds {pages} pages; only the first is kept")
+        lossy = _loss(page) if page.compression in (6, 7) else None
+    notes += ["its layers are not kept"] if LAYERS in tags else []
+    resources = photoshop.without_thumbnails(tags.get(PHOTOSHOP, b""))
+    blocks = (Block(jpeg.IPTC, jpeg.PHOTOSHOP, resources),) if resources else ()
+    picture.notes.extend(notes)
+    return replace(picture, exif=block, xmp=tags.get(XMP), blocks=blocks, lossy=lossy, turn=turn)
+
+
+def _decode(data: bytes, page: Any, turn: int) -> Picture:
+    if page.photometric in (0, 1, 2) and page.compression not in (6, 7) and page.bitspersample != 1:
+        return replace(pillow.from_channels(_samples(page)), icc=page.iccprofile)
+    try:
+        image = TiffImagePlugin.TiffImageFile(io.BytesIO(data))
+    except SyntaxError:
+        return replace(pillow.from_channels(_samples(page)), icc=page.iccprofile)
+    picture = pillow.still(image)
+    if np.max(page.bitspersample) > 8:
+        picture.notes.append(f"its {page.bitspersample}-bit colours are read at 8 bits")
+    return stored(replace(picture, turn=turn))  # Pillow has turned it
+
+
+def _samples(page: Any) -> Array:
+    colours = {0: 1, 1: 1, 2: 3}.get(page.photometric)
+    if colours is None or page.dtype.name not in _SAMPLES:
+        raise SfarlError(f"is a TIFF of a kind that is not supported ({page.dtype.name} samples)")
+    pixels = page.asarray()
+    pixels = np.moveaxis(pixels, 0, -1) if page.axes == "SYX" else pixels
+    pixels = pixels.reshape(page.imagelength, page.imagewidth, -1)[..., : colours + 1]
+    if pixels.dtype.kind == "f":
+        pixels = pixels.astype(np.float32)
+    elif isinstance(page.bitspersample, int) and page.bitspersample % 8:
+        pixels = from_unit(pixels / np.float32(2**page.bitspersample - 1), pixels.dtype)
+    if page.photometric == 0:  # zero is white
+        pixels[..., 0] = from_unit(1 - to_unit(pixels[..., 0]), pixels.dtype)
+    return unmultiplied(pixels) if tuple(page.extrasamples[:1]) == (1,) else pixels
+
+
+def _loss(page: Any) -> Lossy:
+    return Lossy(subsampling="4:2:0" if page.subsampling == (2, 2) else "4:4:4")
+
+
+def write(picture: Picture, quality: int | None) -> bytes:
+    """An EXIF block is a TIFF with no pixels, so this adds them.
+
+    Pillow cannot write 16-bit colour, and tifffile cannot write EXIF.
+    """
+    try:
+        tiff = Tiff(picture.exif or exif.EMPTY)
+        described = tiff.directory(tiff.first)
+    except Damage:
+        picture.notes.append("its EXIF data is damaged, and is not kept")
+        tiff, described = Tiff(exif.EMPTY), {}
+    channels = np.atleast_3d(picture.channels)
+    height, width, count = channels.shape
+    shorts = {258: [channels.itemsize * 8] * count, 262: [1 if count < 3 else 2], 277: [count]}
+    shorts[339] = [3 if channels.dtype.kind == "f" else 1] * count
+    shorts |= {} if picture.alpha is None else {338: [2]}
+    if picture.lossy and picture.alpha is None and channels.dtype == np.uint8:
+        sampling = picture.lossy.subsampling
+        strip = pillow.save(picture, "JPEG", quality=quality, subsampling=sampling)
+        shorts[259] = [7]
+        shorts |= {262: [6], 530: [2, 2] if sampling == "4:2:0" else [1, 1]} if count == 3 else {}
+    else:
+        strip, shorts[317] = _deflated(channels, tiff.order)
+        shorts[259] = [8]
+
+    out = bytearray(tiff.data)
+    longs = {256: width, 257: height, 273: place(out, strip), 278: height, 279: len(strip)}
+    resources = b"".join(block.data for block in picture.blocks)
+    raw = [(ICC, UNDEFINED, picture.icc), (XMP, BYTE, picture.xmp), (PHOTOSHOP, BYTE, resources)]
+    entries = [entry for tag, entry in described.items() if tag not in exif.LAYOUT]
+    entries += [tiff.entry(tag, SHORT, *numbers) for tag, numbers in shorts.items()]
+    entries += [tiff.entry(tag, LONG, number) for tag, number in longs.items()]
+    entries += [Entry(tag, type, len(value), value) for tag, type, value in raw if value]
+    return tiff.with_first(out, entries)
+
+
+def _deflated(channels: Array, order: str) -> tuple[bytes, list[int]]:
+    """The strip and its predictor: whole numbers pack better as differences along a row."""
+    whole = channels.dtype.kind == "u"
+    if whole:
+        channels = np.diff(channels, axis=1, prepend=channels.dtype.type(0))
+    return zlib.compress(channels.astype(order + channels.dtype.char).tobytes(), 1), [1 + whole]

@@ -1,0 +1,68 @@
+"""Writing a lossy picture again at about the quality that it had."""
+
+import bisect
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from . import formats
+from .picture import Picture
+from .pixels import Array
+
+BEST, MOST_GROWTH = 95, 1.48
+HEADROOM = 1.15  # a second coding needs a few more bits than the first, to lose as little
+SAMPLE, STRIPS = 512, 4
+LOW = 50
+
+
+def at_own_quality(picture: Picture, format: str) -> bytes:
+    write, lossy = formats.module(format).write, picture.lossy
+    assert lossy is not None
+    if format == picture.format:
+        quality = lossy.quality or _matching(picture, write)
+    elif format in ("WEBP", "AVIF", "HEIF"):
+        quality = min(lossy.quality or 90, BEST)
+    else:  # a lossless format, or JPEG, which needs far more bytes than the newer ones
+        return write(replace(picture, lossy=None), None)
+    if format == "JPEG" and quality < LOW:
+        picture.notes.append(
+            f"its own JPEG quality, about {quality}, brings blocks back; --quality 90 would not"
+        )
+
+    told, data = len(picture.notes), write(picture, quality)
+    # A tiny file is mostly header, and no quality would shrink it.
+    floor = max(quality - 45, 1) if picture.pixels.size > 3000 else quality
+    while len(data) > MOST_GROWTH * lossy.size and quality > floor:
+        del picture.notes[told:]
+        quality = max(quality - (2 if quality > 90 else 6), floor)
+        data = write(picture, quality)
+    return data
+
+
+def _matching(picture: Picture, write: Callable[[Picture, int], bytes]) -> int:
+    """These formats do not say their quality, so find the one that spends as many bytes."""
+    assert picture.lossy is not None
+    beside = [picture.icc, picture.exif, picture.xmp, *(block.data for block in picture.blocks)]
+    coded = picture.lossy.size - sum(len(data or b"") for data in beside)
+    frames = picture.frames[:8]
+    sample = picture.with_frames(
+        [Picture(_sample(f.pixels), None if f.alpha is None else _sample(f.alpha)) for f in frames]
+    )
+    if moving := sample.animation:
+        sample = replace(sample, animation=moving._replace(durations=moving.durations[:8]))
+    sample = replace(sample, icc=None, exif=None, xmp=None, blocks=(), notes=[])
+    share = sample.pixels.size * len(frames) / picture.pixels.size / len(picture.frames)
+    choices = range(11, BEST + 1, 3)
+    over = bisect.bisect(choices, HEADROOM * coded * share, key=lambda q: len(write(sample, q)))
+    return choices[max(over - 1, 0)]
+
+
+def _sample(x: Array) -> Array:
+    """Squares from all over a large picture, cut along the coders' blocks."""
+    for axis in (0, 1):
+        if (length := x.shape[axis]) > SAMPLE:
+            side = SAMPLE // STRIPS
+            starts = (np.arange(STRIPS) + 0.5) * (length - side) / STRIPS // 16 * 16
+            x = x.take(np.add.outer(starts.astype(int), np.arange(side)).ravel(), axis)
+    return x

@@ -1,0 +1,24 @@
+import numpy as np
+import onnx
+from helpers import photo, rainy
+
+from sfarl_tf import Restorer
+from sfarl_tf.serving.tasks import TASKS, Task, Treatment
+from sfarl_tf.specs.shipped import shipped
+
+
+def test_a_new_task_is_one_class_and_one_row(tmp_path, monkeypatch, derain):
+    proto = onnx.load(shipped()["derain"])
+    next(entry for entry in proto.metadata_props if entry.key == "task").value = "desnow"
+    onnx.save(proto, tmp_path / "m.onnx")
+
+    class Snow(Task):
+        models = (str(tmp_path / "m.onnx"),)
+
+        def diagnose(self, pixels, model, hints):
+            return super().diagnose(pixels, model, hints) if pixels.ndim == 3 else Treatment(None)
+
+    monkeypatch.setitem(TASKS, "desnow", Snow())
+    restore, wet = Restorer.for_task("desnow"), rainy(photo())
+    np.testing.assert_array_equal(restore(wet), derain(wet))
+    np.testing.assert_array_equal(restore(wet[..., 0]), wet[..., 0])

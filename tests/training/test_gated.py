@@ -1,0 +1,102 @@
+import csv
+
+import numpy as np
+import pytest
+import tensorflow as tf
+from helpers import inputs_for, load, photo, save, small_model
+
+from sfarl_tf import SFARL, load_model, load_pairs
+from sfarl_tf.model import forms
+from sfarl_tf.training import drawings
+from sfarl_tf.training.muon import orthogonalised
+from sfarl_tf.training.recipe import read_recipe
+from sfarl_tf.training.setup import prepare
+
+RECIPE = """task = "denoise"
+data = { photos = "photos", patch = 32, batch = 8, drawn = 0.2, candidates = 2 }
+[model]
+term = "gated"
+noise = "optional"
+stages = 2
+width = 16
+filters = 32
+pooling = [1, 2]
+[[degradation]]
+share = 3
+noise.sigma = 30
+told = 0.5
+[[degradation]]
+enlarge = [1, 2]
+camera.shot = 0.01
+[schedule]
+optimizer = "muon"
+learning_rate = 0.02
+decay = "linear"
+greedy_epochs = 1
+joint_epochs = 1
+steps_per_epoch = 60
+"""
+
+
+@pytest.fixture
+def mix(tmp_path):
+    for i in range(4):
+        save(photo(at=40 * i), tmp_path / f"photos/{i}.png")
+    (tmp_path / "r.toml").write_text(RECIPE)
+    return tmp_path / "r.toml"
+
+
+@pytest.mark.parametrize("shape", [(288, 64), (24, 32)])
+def test_muon_steps_along_the_singular_vectors(shape):
+    gradient = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    left, _, right = np.linalg.svd(gradient, full_matrices=False)
+    seen = left.T @ orthogonalised(tf.constant(gradient)).numpy() @ right.T
+    np.testing.assert_allclose(seen, np.eye(min(shape)), atol=0.35)
+    np.testing.assert_allclose(seen, np.diag(np.diag(seen)), atol=1e-3)
+
+
+def test_it_learns_a_mix_greedily_then_jointly(mix, tmp_path, sfarl):
+    assert sfarl("train", mix, "-o", tmp_path / "m.keras").status == 0
+    rows = list(csv.DictReader((tmp_path / "m.run/log.csv").read_text().splitlines()))
+    assert [row["phase"] for row in rows] == ["greedy 1", "greedy 2", "joint"]
+    clean = photo(at=170)[None] / 255
+    noisy = (clean + np.random.default_rng(0).normal(0, 30 / 255, clean.shape)).clip(0, 1)
+    assert np.std(load_model(tmp_path / "m.keras")(noisy) - clean) < 0.55 * np.std(noisy - clean)
+
+    picture = ["--picture", tmp_path / "photos/0.png"]
+    assert (
+        "pooling 2"
+        in sfarl("inspect", tmp_path / "m.keras", "-o", tmp_path / "plots", *picture).out
+    )
+    assert all(load(tmp_path / f"plots/{name}.png").std() > 5 for name in ("filters", "stages"))
+
+
+def test_sigma_is_told_as_often_as_the_recipe_says(mix):
+    patches = prepare(read_recipe(mix)).training
+    sigmas = np.array([patches.sample(number).sigma for number in range(300)])
+    assert set(sigmas) == {0, 30 / 255} and np.mean(sigmas > 0) == pytest.approx(0.375, abs=0.08)
+
+
+@pytest.mark.parametrize("init", ["denoise-colour", "denoise-grey"])
+def test_own_pairs_fine_tune_a_shipped_denoiser(init, mix, tmp_path, sfarl):
+    assert sfarl("degrade", tmp_path / "photos", "-o", tmp_path, "--camera").status == 0
+    pairs = tmp_path / "degraded", tmp_path / "clean"
+    options = ["--init", init, "--minutes", 0.01, "-o", tmp_path / "m.keras"]
+    assert sfarl("train", "--task", "denoise", "--pairs", *pairs, *options).status == 0
+    assert load_model(tmp_path / "m.keras").architecture == load_model(init).architecture
+    noisy, clean = next(iter(load_pairs(*pairs, patch=32, colour=init == "denoise-colour")))
+    assert SFARL.from_preset(init)(noisy).shape == clean.shape
+
+
+def test_bfloat16_gives_nearly_the_same_picture():
+    model = small_model("gated")
+    exact = model(inputs := inputs_for(model))
+    with forms.using(forms.Form(precision="bfloat16")):
+        assert 0 < np.abs(model(inputs) - exact).max() < 1 / 255
+
+
+@pytest.mark.parametrize("kind", drawings.KINDS)
+def test_drawings_are_varied_pictures(kind):
+    pictures = np.array([drawings.draw(kind, 40, np.random.default_rng(n)) for n in range(8)])
+    assert pictures.shape == (8, 40, 40, 3) and 0 <= pictures.min() <= pictures.max() <= 1
+    assert pictures.std(0).mean() > 0.02 and pictures.std((1, 2)).mean() > 0.002

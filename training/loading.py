@@ -1,0 +1,26 @@
+"""Importing TensorFlow with the settings that it reads only then."""
+
+import os
+import sys
+from importlib import import_module
+
+from sfarl_tf.specs.keras_file import read_architecture
+
+from .recipe import Recipe
+
+
+def load_tensorflow(recipe: Recipe) -> None:
+    if "tensorflow" in sys.modules:
+        return
+    # oneDNN doubles the speed of gated terms. To RBF terms it adds only rounding noise.
+    term = read_architecture(recipe.init).term if recipe.init else recipe.model.get("term")
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(term == "gated")))
+    # It announces itself whatever the log level.
+    stderr, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(nowhere, 2)
+        import_module("tensorflow")
+    finally:
+        os.dup2(stderr, 2)
+        os.close(stderr)
+        os.close(nowhere)
