@@ -13,9 +13,10 @@ import numpy as np
 from common import mean_score, pairs, table
 
 from sfarl_tf import SFARL, load_model
-from sfarl_tf.damage import Degradation, Noise, Rain
+from sfarl_tf.damage import Noise, Rain
 from sfarl_tf.pictures import colour
 from sfarl_tf.pictures.pixels import Array, to_unit
+from sfarl_tf.training.mix import Ingredient
 from sfarl_tf.training.recipe import Data, Recipe, Schedule, read_recipe
 from sfarl_tf.training.run import Run
 
@@ -48,11 +49,11 @@ def main(data: Path) -> None:
     rain = Recipe(
         "derain",
         data=photos,
-        degradation=(Degradation(rain=Rain()),),
+        degradation=(Ingredient(rain=Rain()),),
         model=SMALL,
         schedule=SCHEDULE,
     )
-    noise = replace(rain, task="denoise", degradation=(Degradation(noise=Noise()),))
+    noise = replace(rain, task="denoise", degradation=(Ingredient(noise=Noise()),))
     blur = read_recipe(ROOT / "recipes/deblur-start.toml")
     blur = replace(
         blur,
@@ -60,7 +61,7 @@ def main(data: Path) -> None:
         model=SMALL | {"inverse": True, "quadratic": True, "sequential": True},
         schedule=replace(SCHEDULE, steps_per_epoch=400, joint_epochs=2),
     )
-    only = {kind: (Degradation(rain=Rain(kinds=(kind,))),) for kind in ("light", "bright")}
+    only = {kind: (Ingredient(rain=Rain(kinds=(kind,))),) for kind in ("light", "bright")}
     recipes = {
         "base": rain,
         "greedy": replace(rain, schedule=replace(SCHEDULE, greedy_epochs=1, joint_epochs=3)),

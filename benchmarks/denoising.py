@@ -56,7 +56,7 @@ def rows(data: Path) -> Iterator[list[str]]:
     default, large = Restorer.for_task("denoise"), Restorer("denoise-colour-large")
     for name, cases in sets(data).items():
         grey = cases[0].clean.ndim == 2
-        scores = [mean_psnr(restorer, cases) for restorer in (None, Restorer("denoise"), default)]
+        scores = [mean_psnr(restorer, cases) for restorer in (None, default)]
         yield [
             name.strip(),
             *scores,
@@ -65,5 +65,5 @@ def rows(data: Path) -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    header = ["Pictures", "Input", "`denoise`", "The default", "`denoise-colour-large`"]
+    header = ["Pictures", "Input", "The default", "`denoise-colour-large`"]
     table("PSNR over all channels", header, rows(Path(sys.argv[1])))

@@ -12,8 +12,9 @@ from common import interleaved, measure, table
 from PIL import Image
 
 from sfarl_tf import SFARL
-from sfarl_tf.damage import Degradation, Rain
+from sfarl_tf.damage import Rain
 from sfarl_tf.model.forms import Form
+from sfarl_tf.training.mix import Ingredient
 from sfarl_tf.training.patches import Patches
 from sfarl_tf.training.recipe import Data, Recipe
 from sfarl_tf.training.scenes import find_scenes
@@ -49,7 +50,7 @@ def step(
 def speed(folder: Path) -> None:
     Image.fromarray(skimage.data.astronaut()).save(folder / "photo.png")
     data = Data(photos=str(folder), patch=PATCH, batch=BATCH)
-    recipe = Recipe("derain", data=data, degradation=(Degradation(rain=Rain()),))
+    recipe = Recipe("derain", data=data, degradation=(Ingredient(rain=Rain()),))
     patches = Patches(find_scenes(data), recipe, SFARL("derain", 1).architecture)
     batch, numbers = patches.batch(0), iter(range(10**6))
     times = interleaved(

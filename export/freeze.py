@@ -7,6 +7,7 @@ import numpy as np
 
 from sfarl_tf.errors import SfarlError, UsageError, naming
 from sfarl_tf.files import PathLike, atomic
+from sfarl_tf.kernels import MAX_SIZE
 from sfarl_tf.model import SFARL, load_model
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.metadata import Metadata
@@ -15,6 +16,7 @@ from . import signature
 
 TOLERANCE = 0.25  # grey levels
 FLOAT16_TOLERANCE = 4.0
+MOST_PIXELS = 64e6  # of a fixed size, which the check must run whole
 Runner = Callable[[dict[str, Array]], Array]
 
 
@@ -84,6 +86,10 @@ def _check_call(
         raise SfarlError("not written: the model's weights hold NaN or infinity")
     if kind != ".tflite" and (size or kernel_size or float16):
         raise UsageError("a fixed size and float16 are for .tflite files")
+    if (size and size[0] * size[1] > MOST_PIXELS) or (kernel_size or 0) > MAX_SIZE:
+        raise UsageError(
+            f"the limits are {MOST_PIXELS / 1e6:g} megapixels, and a kernel of {MAX_SIZE}"
+        )
     if kernel_size and not (blurred and size and kernel_size % 2):
         raise UsageError("a fixed kernel size is odd, and goes with a blur model at a fixed size")
     if blurred and size and not kernel_size:

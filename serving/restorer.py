@@ -94,7 +94,8 @@ class Restorer:
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         """For the batch. A picture that is left as it is comes back as the same object."""
         check_values(picture)
-        hidden = None if picture.alpha is None or picture.alpha.all() else picture.alpha == 0
+        alpha = picture.alpha  # one that is zero throughout is only padding
+        hidden = alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
         # Grey that was saved as RGB must give what the grey file gives.
         if pixels.ndim == 3 and self.metadata.plane != "studio-luma" and _is_grey(pixels):
@@ -111,7 +112,8 @@ class Restorer:
             tiling = tiling if self._tile is None else tiling._replace(side=self._tile)
             restore = partial(self._restore_tile, session, treatment)
             result = restore_in_tiles(pixels, restore, tiling, turn.map)
-            treatment = self._task.review(pixels, result, treatment)
+            treatment = self._task.review(pixels, result, treatment, session.name)
+            result = result if treatment.tiling else pixels
         return Restored(_with_pixels(picture, result, hidden), treatment, session.name, turn.waited)
 
     def _session_for(self, pixels: Array, hints: Hints) -> Session:

@@ -11,7 +11,8 @@ from sfarl_tf.errors import SfarlError, UsageError, cause, naming
 from sfarl_tf.files import PathLike, read_bytes
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.metadata import onnx_metadata, stage_tensor
-from sfarl_tf.specs.shipped import locate
+from sfarl_tf.specs.shipped import locate, shipped
+from sfarl_tf.specs.tables import spelt
 
 from . import devices
 
@@ -20,7 +21,7 @@ class Model:
     """A file's bytes and what they say. Opened from bytes, it can lead to no other file."""
 
     def __init__(self, model: PathLike | bytes) -> None:
-        self.name = "the model" if isinstance(model, bytes) else str(model)
+        self.name = "the model" if isinstance(model, bytes) else str(spelt(model, shipped()))
         self.data = model if isinstance(model, bytes) else _read(model)
         with naming(self.name):
             self.metadata = onnx_metadata(self.data)

@@ -39,7 +39,7 @@ def _text(side: int, rng: Generator) -> Array:
     paper, ink = _colour(rng), _colour(rng)
     if rng.random() < 0.6:
         paper, ink = [(int(rng.integers(200, 256)),) * 3, (20, 20, 20)][:: rng.choice([1, 1, -1])]
-    image, size = Image.new("RGB", (side, side), paper), round(evenly(rng, 9, 40))
+    image, size = Image.new("RGB", (side, side), paper), round(evenly(rng, 8, 32))
     for top in range(-int(rng.integers(size)), side, round(size * rng.uniform(1.1, 1.8))):
         line = "".join(rng.choice(_LETTERS, 2 * side // size + 2))
         ImageDraw.Draw(image).text((-rng.uniform(0, size), top), line, ink, _font(size))

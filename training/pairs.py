@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sfarl_tf.damage import Degradation, choose
 from sfarl_tf.errors import UsageError, guarding
 from sfarl_tf.files import refuse_overwriting
 from sfarl_tf.kernels import save_kernel
@@ -14,13 +13,15 @@ from sfarl_tf.pictures import MAX_MEGAPIXELS, Picture, read_picture, write_pictu
 from sfarl_tf.pictures.pairing import pictures_in
 from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
 
+from .mix import Ingredient, choose
+
 FOLDERS = ("degraded", "clean", "kernels")
 
 
 @dataclass(frozen=True)
 class PairMaker:
     output: Path
-    degradations: Sequence[Degradation]
+    degradations: Sequence[Ingredient]
     kernel: Array | None = None
     copies: int = 1
     seed: int = 0

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from sfarl_tf.damage import Damaged, Degradation, choose
+from sfarl_tf.damage import Damaged
 from sfarl_tf.damage.ranges import evenly, happens
 from sfarl_tf.errors import UsageError
 from sfarl_tf.kernels import load_kernel, on_canvas
@@ -21,6 +21,7 @@ from sfarl_tf.specs.architecture import Architecture
 
 from . import drawings
 from .estimates import KernelErrors
+from .mix import Ingredient, choose
 from .recipe import Recipe
 from .scenes import Scene
 
@@ -42,6 +43,7 @@ class Patches:
         self.scenes, self.recipe, self.architecture = scenes, recipe, architecture
         self.errors = errors
         self.synthetic = scenes[0].degraded is None
+        self.mixed = self.synthetic and len(recipe.degradation) > 1
         # Made-up blur wraps round the patch, so that no pixel is spent on a border.
         self.periodic = (
             self.synthetic
@@ -89,25 +91,27 @@ class Patches:
         pictures, kernel, sigma = self._load(index)
         zoom = rng.uniform(*data.zoom) if rng.random() < 0.5 else 1
         if not self.synthetic:
-            (clean, degraded), kernel = _flip(self._cut(pictures, 1, rng), kernel, rng)
+            (clean, degraded), kernel = _flip(self._cut(pictures, rng), kernel, rng)
             return Damaged(degraded, clean, kernel, sigma)
 
         degradation = choose(self.recipe.degradation, rng)
         if degradation.enlarge != (1, 1):
             zoom *= evenly(rng, *degradation.enlarge)
-        if data.drawings and happens(rng, data.drawn):
-            kind = data.drawings[rng.integers(len(data.drawings))]
+        if degradation.drawings and happens(rng, degradation.drawn):
+            kind = degradation.drawings[rng.integers(len(degradation.drawings))]
             pictures = [drawings.draw(kind, round(data.patch / zoom), rng)]
-        [clean], _ = _flip(self._cut(pictures, zoom, rng), None, rng)
+        [clean], _ = _flip(self._cut(pictures, rng, zoom, degradation.candidates), None, rng)
         clean = np.rot90(clean, int(rng.integers(4)) if rng.random() < 0.5 else 0)
         clean = make_periodic(clean) if self.periodic else clean
         return self._damage(clean, degradation, rng, self.periodic)
 
-    def _cut(self, pictures: list[Array], zoom: float, rng: Generator) -> list[Array]:
+    def _cut(
+        self, pictures: list[Array], rng: Generator, zoom: float = 1, candidates: int = 1
+    ) -> list[Array]:
         """One place in each picture, as the model sees it: [H, W], or [H, W, 3] in colour."""
         data, a = self.recipe.data, self.architecture
         side = round(data.patch / zoom)
-        places = [_place(pictures[0].shape, side, rng) for _ in range(data.candidates)]
+        places = [_place(pictures[0].shape, side, rng) for _ in range(candidates)]
         place = max(places, key=lambda p: _detail(pictures[0][p])) if places[1:] else places[0]
         planes = np.stack([colour.split(to_unit(pixels[place]), a.plane) for pixels in pictures])
         if a.channels == 1:
@@ -121,7 +125,7 @@ class Patches:
         return [colour.seen_by(picture, a.channels) for picture in planes]
 
     def _damage(
-        self, clean: Array, degradation: Degradation, rng: Generator, periodic: bool
+        self, clean: Array, degradation: Ingredient, rng: Generator, periodic: bool
     ) -> Damaged:
         if self.errors:
             truth, estimate = self.errors.draw(rng)
@@ -135,7 +139,7 @@ class Patches:
 
     def validation(self) -> list[Damaged]:
         """The middle of each scene, with the same damage in every run: three kinds, of a mix."""
-        rounds = 3 if self.synthetic and self.recipe.degradation[1:] else 1
+        rounds = 3 if self.mixed else 1
         return [self.whole(index) for index in range(rounds * len(self.scenes))]
 
     def whole(self, index: int) -> Damaged:

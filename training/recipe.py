@@ -10,7 +10,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from sfarl_tf.damage import Degradation
 from sfarl_tf.errors import UsageError, check_version, naming
 from sfarl_tf.files import read_text
 from sfarl_tf.kernels import is_formula
@@ -18,7 +17,7 @@ from sfarl_tf.specs.architecture import OPTIONS, Architecture, Task
 from sfarl_tf.specs.keras_file import read_architecture
 from sfarl_tf.specs.tables import Range, bounded, build, respelt
 
-from .drawings import Drawing
+from .mix import Ingredient
 
 FORMAT_VERSION = 2
 PLACES = ("photos", "degraded", "clean", "kernels", "cache", "init")
@@ -38,9 +37,6 @@ class Data:
     batch: int = bounded(4, 1, 4096)
     zoom: Range = bounded((1.0, 1.0), 0.25, 4)
     chroma: float = bounded(0.0, 0, 1)  # the share of patches taken from a colour difference
-    candidates: int = bounded(1, 1, 16)  # a patch is the most detailed of so many places
-    drawn: float = bounded(0.0, 0, 1)  # the share of patches that are drawn, not cut
-    drawings: tuple[Drawing, ...] = ("text", "gradient", "stars", "shapes")
 
     def __post_init__(self) -> None:
         if bool(self.degraded) != bool(self.clean):
@@ -97,7 +93,7 @@ class Recipe:
     seed: int = bounded(0, 0, 2**31)
     init: str | None = None
     data: Data = field(default_factory=Data)
-    degradation: tuple[Degradation, ...] = ()
+    degradation: tuple[Ingredient, ...] = ()
     estimates: Estimates | None = None
     model: dict[str, Any] = field(default_factory=dict)
     schedule: Schedule = field(default_factory=Schedule)

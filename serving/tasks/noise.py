@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sfarl_tf.pictures.noise_evidence import was_noisy
 from sfarl_tf.pictures.noise_level import estimate_sigma, removed_sigma
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.metadata import Metadata
@@ -34,12 +35,13 @@ class Noise(Task):
             return replace(treatment, finish=lambda _, means: declip(means, sigma / 255))
         return treatment
 
-    def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
+    def review(self, before: Array, after: Array, treatment: Treatment, model: str) -> Treatment:
         if treatment.sigma is not None:
             return treatment
-        sigma = 255 * removed_sigma(before, after)
-        untouched = sigma == 0 and np.array_equal(before, after)
-        return replace(treatment, sigma=sigma, note=NONE_FOUND if untouched else None)
+        # A user's own model may be for damage of any kind.
+        if model in self.models and not was_noisy(before, after):
+            return Treatment(None, sigma=0.0, note=NONE_FOUND)
+        return replace(treatment, sigma=255 * removed_sigma(before, after))
 
 
 def declip(means: Array, sigma: float) -> Array:

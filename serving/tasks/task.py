@@ -46,6 +46,6 @@ class Task:
     def diagnose(self, pixels: Array, model: Metadata, hints: Hints) -> Treatment:
         return Treatment(Tiling.of(model))
 
-    def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
-        """The treatment, with what only its result can tell."""
+    def review(self, before: Array, after: Array, treatment: Treatment, model: str) -> Treatment:
+        """The treatment, with what only its result can tell. It may yet be called off."""
         return treatment

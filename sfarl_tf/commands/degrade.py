@@ -7,10 +7,10 @@ from typing import Any
 
 from tqdm import tqdm
 
-from sfarl_tf.damage import Degradation
 from sfarl_tf.errors import SfarlError, UsageError
 from sfarl_tf.kernels import load_kernel
 from sfarl_tf.specs.tables import build
+from sfarl_tf.training.mix import Ingredient
 from sfarl_tf.training.pairs import PairMaker
 from sfarl_tf.training.recipe import read_recipe
 
@@ -59,12 +59,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="QUALITY",
         help="JPEG's artefacts (the file is still a PNG)",
     )
-    add("--copies", type=number(int, 1), default=1, help="damaged versions of each picture")
+    add(
+        "--copies", type=number(int, 1, 100_000), default=1, help="damaged versions of each picture"
+    )
     add_size_limit(add)
     add("--seed", type=number(int, 0), default=0)
 
 
-def _degradations(args: argparse.Namespace) -> tuple[Degradation, ...]:
+def _degradations(args: argparse.Namespace) -> tuple[Ingredient, ...]:
     table: dict[str, Any] = {} if args.exposure is None else {"exposure": args.exposure}
     if args.rain or args.blend:
         table["rain"] = {"blend": args.blend or "either"}
@@ -81,7 +83,7 @@ def _degradations(args: argparse.Namespace) -> tuple[Degradation, ...]:
             raise UsageError(
                 "name the damage: --rain, --shake, --disk, --noise, --camera, --recipe, ..."
             )
-        return (build(Degradation, table),)
+        return (build(Ingredient, table),)
     if table:
         raise UsageError("give --recipe or the damage itself, not both")
     if not (degradations := read_recipe(args.recipe).degradation):
@@ -90,7 +92,9 @@ def _degradations(args: argparse.Namespace) -> tuple[Degradation, ...]:
 
 
 def run(args: argparse.Namespace) -> int:
-    degradations, kernel = _degradations(args), load_kernel(args.kernel) if args.kernel else None
+    degradations, notes = _degradations(args), list[str]()
+    kernel = load_kernel(args.kernel, notes) if args.kernel else None
+    sys.stderr.writelines(f"sfarl: {note}\n" for note in notes)
     maker = PairMaker(
         args.output, degradations, kernel, args.copies, args.seed, args.max_megapixels
     )

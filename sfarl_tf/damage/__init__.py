@@ -2,7 +2,7 @@
 
 from .blur import Defocus, Shake
 from .camera import Camera
-from .degradation import Damaged, Degradation, choose
+from .degradation import Damaged, Degradation
 from .jpeg import Jpeg
 from .noise import Grain, HotPixels, Noise, Photons
 from .rain import Rain
@@ -19,5 +19,4 @@ __all__ = [
     "Photons",
     "Rain",
     "Shake",
-    "choose",
 ]

@@ -37,27 +37,36 @@ class Camera:
         height, width = values.shape[:2]
         zoom = evenly(rng, 0.6, 1.8) if happens(rng, self.resizing) else 1
         scene = resized(planes, max(round(height * zoom), 4), max(round(width * zoom), 4))
-        noise = self._develop(scene.clip(0, 1), rng)
-        if happens(rng, self.processing):
+        processed = happens(rng, self.processing)
+        noise = self._develop(scene.clip(0, 1), processed, rng)
+        if processed:
             noise = _process(noise, scene, rng)
         return values + np.moveaxis(resized(noise, height, width), 0, 2)
 
-    def _develop(self, scene: Array, rng: Generator) -> Array:
+    def _develop(self, scene: Array, processed: bool, rng: Generator) -> Array:
         """What the sensor's noise changes in the developed scene, [3, H, W]."""
         tone, colour = _Tone(rng.uniform(0, 0.8)), _colour_matrix(rng)
         light, masks = tone.undo(scene), bayer(scene.shape[1], scene.shape[2], rng)
         raw = (_mixed(np.linalg.inv(colour), light) * masks).sum(0).clip(0)
         shot = evenly(rng, *self.shot)
         read = shot * evenly(rng, *self.read)
-        noise = white(rng, raw.shape) * np.sqrt(shot * raw + read**2)
+        sigma = np.sqrt(shot * raw + read**2 + 1e-20)
+        noise = white(rng, raw.shape) * sigma
         if rng.random() < 0.15:  # each row has its own amplifier
             noise += white(rng, (len(raw), 1)) * (read * rng.uniform(0, 0.3))
         if rng.random() < 0.5:  # many cameras keep nothing below black
-            noise = np.maximum(noise, -raw)
+            # The glow that this leaves cannot be told from light, so it counts as the scene's.
+            depth = raw / sigma
+            glow = sigma * 0.399 * np.exp(-depth * (1.25 + 0.32 * depth))
+            noise = np.maximum(noise, -raw) - glow
         noise = _mixed(colour, demosaic(noise, masks, METHODS[rng.integers(4)], raw + noise))
         if rng.random() < 0.7:  # a burnt-out area is far beyond white, where no noise reaches
             noise *= ((1 - scene.min(0)) * 60).clip(0, 1)
-        return tone.apply((light + noise).clip(0, 1)) - scene
+        change = tone.apply((light + noise).clip(0, 1)) - scene
+        if processed:  # the tone curve darkens noise, but a finished picture's tone is meant
+            opposite = tone.apply((light - noise).clip(0, 1)) - scene
+            change -= uniform_filter(change + opposite, 7, axes=(1, 2)) / 2
+        return change
 
 
 class _Tone(NamedTuple):
@@ -108,6 +117,13 @@ def _process(noise: Array, scene: Array, rng: Generator) -> Array:
     halo = noise[0] - gaussian_filter(noise[0], rng.uniform(0.7, 1.6), truncate=3)
     noise[0] += rng.uniform(0, 1.5) * halo
     return _mixed(_FROM_YCBCR, noise)
+
+
+def without_grain(values: Array, level: float) -> Array:
+    """A local Wiener filter. A photograph's own faint noise, enlarged, would be taught as detail."""
+    detail = values - gaussian_filter(values, 2.5, truncate=2, axes=(0, 1))
+    power = uniform_filter(detail * detail, 5, axes=(0, 1))
+    return values - detail * (level**2 / (power + level**2 + 1e-12))
 
 
 def _mixed(matrix: Array, planes: Array) -> Array:

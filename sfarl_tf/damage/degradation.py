@@ -1,6 +1,5 @@
 """A chain of damage, in the order in which light meets it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from sfarl_tf.pictures.pixels import Array, from_unit, resized, to_unit
 from sfarl_tf.specs.tables import Range, bounded
 
 from .blur import Defocus, Shake
-from .camera import Camera
+from .camera import Camera, without_grain
 from .jpeg import Jpeg
 from .noise import Grain, HotPixels, Noise, Photons, white
 from .rain import Rain
@@ -32,11 +31,9 @@ class Damaged(NamedTuple):
 class Degradation:
     """Exposure, rain, blur, clipping, noise, rounding to 8 bits, JPEG. Each is optional."""
 
-    share: float = bounded(1.0, 1e-6)  # its weight among a recipe's degradations
-    enlarge: Range = bounded((1.0, 1.0), 0.25, 8)  # a training patch, first: cameras are soft
-    told: float = bounded(0.0, 0, 1)  # the chance that a model with optional noise is told σ
     exposure: Range = bounded((1.0, 1.0), 0.01, 100)
     highlights: float = bounded(0.0, 0, 1)  # the chance of lights far brighter than white
+    smoothed: Range = bounded((0.0, 0.0), 0, 50)  # grey levels of grain that the clean one loses
     sharpened: float = bounded(0.0, 0, 1)  # the chance that the clean picture has a camera's halos
     rain: Rain | None = None
     shake: Shake | None = None
@@ -82,6 +79,8 @@ class Degradation:
 
     def _expose(self, values: Array, rng: Generator) -> Array:
         values = values * np.float32(rng.uniform(*self.exposure))
+        if self.smoothed[1]:
+            values = without_grain(values, rng.uniform(*self.smoothed) / 255)
         if happens(rng, self.sharpened):
             soft = gaussian_filter(values, rng.uniform(0.7, 1.6), truncate=3, axes=(0, 1))
             values = np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
@@ -102,14 +101,6 @@ class Degradation:
             [field] = resized(rng.uniform(0.1, 1.4, (1, 2, 2)), *values.shape[:2])
             values = quiet + (values - quiet) * (field if values.ndim == 2 else field[..., None])
         return self.hot_pixels.apply(values, rng) if self.hot_pixels else values, sigma
-
-
-def choose(degradations: Sequence[Degradation], rng: Generator) -> Degradation:
-    """One, by their shares."""
-    if len(degradations) == 1:
-        return degradations[0]
-    bounds = np.cumsum([degradation.share for degradation in degradations])
-    return degradations[int(np.searchsorted(bounds, rng.random() * bounds[-1]))]
 
 
 def _behind_a_bar(pictures: list[Array], rng: Generator) -> list[Array]:

@@ -22,6 +22,7 @@ def rows(text: str) -> list[Row]:
     text = _COMMENT.sub("", re.sub("[\ufeff\u200b]", "", re.sub("[“”„]", '"', text)))
     if re.search(r"(?<![\w.])(\.\.\.)(?=\s*[,\]]|[ \t]+[-\d.])", text):
         raise SfarlError("is a shortened printout: `...` stands for numbers that are not there")
+    text = re.sub(r"(?:np|numpy)\.\w+\(([^()\[\]]*)\)", r"\1", text)
     if re.search(r"\[,\d+\]", text):
         return _from_r(text)
     if re.search(r"[\[{][\s\[{(]*[-+.\d]|\(\s*\(\s*[-+.\d]", text):
@@ -73,7 +74,6 @@ def _from_r(text: str) -> list[Row]:
 
 def _from_literal(text: str) -> list[Row]:
     """Python's, NumPy's, MATLAB's, JSON's or C's. Rows are the innermost brackets, if they nest."""
-    text = re.sub(r"(?:np|numpy)\.\w+\(([^()\[\]]*)\)", r"\1", text)
     text = re.sub(r"(?<=[\d.])f\b|shape=\([^)]*\)|(?<=[\w\]])(\[\d*\])+(?=\s*=)", "", text)
     text = re.sub(r"\.\.\.[ \t]*\n", " ", text)
     opening = r"[\[{]" if re.search(r"[\[{]", text) and not re.search(r"\[\s*\(", text) else r"\("

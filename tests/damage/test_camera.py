@@ -3,7 +3,7 @@ import pytest
 from helpers import photo
 from scipy import ndimage
 
-from sfarl_tf.damage import Camera, Degradation, Grain, HotPixels, Noise, Photons, choose
+from sfarl_tf.damage import Camera, Grain, HotPixels, Photons
 from sfarl_tf.damage.mosaic import METHODS, bayer, demosaic
 
 
@@ -63,10 +63,3 @@ def test_hot_pixels_are_as_many_as_asked(shape):
     for seed in range(6):
         changed = np.atleast_3d(noise_of(HotPixels((0.02, 0.02)), 0.3, seed, shape)).any(2)
         assert changed.sum() == pytest.approx(200, abs=45)
-
-
-def test_a_mix_is_drawn_by_its_shares():
-    mix, rng = [Degradation(share=3, noise=Noise()), Degradation(share=1)], np.random.default_rng(0)
-    assert np.mean([choose(mix, rng) is mix[0] for _ in range(2000)]) == pytest.approx(
-        0.75, abs=0.03
-    )

@@ -23,7 +23,7 @@ def denoise(sfarl, tmp_path):
 
     def run(path, *options, suffix=None):
         output = tmp_path / f"out{len(list(tmp_path.iterdir()))}{suffix or path.suffix}"
-        result = sfarl("denoise", path, "-o", output, "-q", "--model", "denoise-colour", *options)
+        result = sfarl("denoise", path, "-o", output, "-q", "--sigma", 12, *options)
         assert result.status == 0 and result.err.count("\n") <= 1, result.err
         run.said = result.err
         return output

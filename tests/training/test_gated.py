@@ -8,12 +8,13 @@ from helpers import inputs_for, load, photo, save, small_model
 from sfarl_tf import SFARL, load_model, load_pairs
 from sfarl_tf.model import forms
 from sfarl_tf.training import drawings
+from sfarl_tf.training.mix import Ingredient, choose
 from sfarl_tf.training.muon import orthogonalised
 from sfarl_tf.training.recipe import read_recipe
 from sfarl_tf.training.setup import prepare
 
 RECIPE = """task = "denoise"
-data = { photos = "photos", patch = 32, batch = 8, drawn = 0.2, candidates = 2 }
+data = { photos = "photos", patch = 32, batch = 8 }
 [model]
 term = "gated"
 noise = "optional"
@@ -25,12 +26,14 @@ pooling = [1, 2]
 share = 3
 noise.sigma = 30
 told = 0.5
+drawn = 0.2
+candidates = 2
 [[degradation]]
 enlarge = [1, 2]
 camera.shot = 0.01
 [schedule]
 optimizer = "muon"
-learning_rate = 0.02
+learning_rate = 0.15
 decay = "linear"
 greedy_epochs = 1
 joint_epochs = 1
@@ -100,3 +103,10 @@ def test_drawings_are_varied_pictures(kind):
     pictures = np.array([drawings.draw(kind, 40, np.random.default_rng(n)) for n in range(8)])
     assert pictures.shape == (8, 40, 40, 3) and 0 <= pictures.min() <= pictures.max() <= 1
     assert pictures.std(0).mean() > 0.02 and pictures.std((1, 2)).mean() > 0.002
+
+
+def test_a_mix_is_drawn_by_its_shares():
+    mix, rng = [Ingredient(share=3), Ingredient(share=1)], np.random.default_rng(0)
+    assert np.mean([choose(mix, rng) is mix[0] for _ in range(2000)]) == pytest.approx(
+        0.75, abs=0.03
+    )

@@ -61,6 +61,9 @@ def _others(container: Container, spent: set[int], notes: list[str]) -> list[Blo
     items = {number: item for number, item in container.items.items() if number not in spent}
     if not items:
         return []
+    if _unused(container) > 60_000:  # we write an item's number in 16 bits
+        notes.append("its further items cannot be kept")
+        return []
     links = [
         link._replace(targets=targets)
         for link in container.links

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import skimage.data
 from helpers import largest_difference, load, noisy, photo, save
+from PIL import Image
 from scipy import ndimage
 from skimage.restoration import denoise_nl_means
 
@@ -83,8 +84,25 @@ def test_jpegs_blocks_are_smoothed(denoise, tmp_path):
     assert gain(blocky, denoise(blocky)) > 0.6
 
 
-def test_a_clean_photograph_keeps_its_texture(denoise):
-    assert psnr(denoise(CLEAN) / 255, CLEAN / 255) > 42
+@pytest.mark.parametrize("name", ["chelsea", "coffee", "rocket", "page"])
+def test_a_clean_photograph_keeps_its_texture(name, denoise):
+    clean = getattr(skimage.data, name)()
+    assert psnr(denoise(clean) / 255, clean / 255) > 38
+
+
+def test_a_picture_without_noise_is_copied_with_a_note(tmp_path, sfarl):
+    source = save(
+        np.asarray(Image.fromarray(skimage.data.astronaut()).reduce(3)), tmp_path / "a.png"
+    )
+    assert "no noise was found" in sfarl("denoise", source, "-o", tmp_path / "b.png").err
+    assert (tmp_path / "b.png").read_bytes() == source.read_bytes()
+
+
+def test_noise_in_a_corner_is_still_removed(denoise):
+    clean = np.asarray(Image.fromarray(skimage.data.astronaut()).reduce(2))
+    damaged = clean.copy()
+    damaged[:112, 144:] = noisy(clean[:112, 144:], 15)
+    assert gain(damaged, denoise(damaged), clean) > 3
 
 
 @pytest.mark.parametrize("model", [[], ["--model", "denoise"]])

@@ -1,0 +1,29 @@
+"""A recipe's kinds of damage, each with the clean patches that it is put on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from sfarl_tf.damage import Degradation
+from sfarl_tf.specs.tables import Range, bounded
+
+from .drawings import Drawing
+
+
+@dataclass(frozen=True)
+class Ingredient(Degradation):
+    share: float = bounded(1.0, 1e-6)  # its weight in the mix
+    enlarge: Range = bounded((1.0, 1.0), 0.25, 8)  # a camera's frame is softer than a web picture
+    candidates: int = bounded(1, 1, 16)  # a patch is the most detailed of so many places
+    drawn: float = bounded(0.0, 0, 1)  # the share of patches that are drawn, not cut
+    drawings: tuple[Drawing, ...] = ("text", "gradient", "stars", "shapes")
+    told: float = bounded(0.0, 0, 1)  # the chance that a model with optional noise is told σ
+
+
+def choose(mix: Sequence[Ingredient], rng: Generator) -> Ingredient:
+    if len(mix) == 1:
+        return mix[0]
+    bounds = np.cumsum([ingredient.share for ingredient in mix])
+    return mix[int(np.searchsorted(bounds, rng.random() * bounds[-1]))]
