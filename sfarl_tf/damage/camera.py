@@ -120,7 +120,7 @@ def _process(noise: Array, scene: Array, rng: Generator) -> Array:
 
 
 def without_grain(values: Array, level: float) -> Array:
-    """A local Wiener filter. A photograph's own faint noise, enlarged, would be taught as detail."""
+    """A local Wiener filter. A photograph's own noise, enlarged, would be taught as detail."""
     detail = values - gaussian_filter(values, 2.5, truncate=2, axes=(0, 1))
     power = uniform_filter(detail * detail, 5, axes=(0, 1))
     return values - detail * (level**2 / (power + level**2 + 1e-12))

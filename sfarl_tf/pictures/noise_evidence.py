@@ -19,13 +19,17 @@ class Evidence(NamedTuple):
     blocks: float  # taken from the steps along JPEG's grid
 
 
-ENOUGH = Evidence(floor=1.3, patch=3.0, blocks=0.35)
+# On the training photographs, these spare most clean ones, and cost damaged ones under 0.1 dB.
+ENOUGH = Evidence(floor=1.3, patch=4.0, blocks=0.5)
+# A camera's whole frame has little texture as fine as its noise, so fainter noise is believed.
+FRAME_PIXELS, ENOUGH_IN_A_FRAME = 2e6, ENOUGH._replace(floor=0.8)
 
 
 def was_noisy(before: Array, after: Array) -> bool:
     if min(before.shape[:2]) < 4 * BLOCK:
         return True  # too small to judge
-    return bool(np.greater(evidence(before, after), ENOUGH).any()) or _had_hot_pixels(before, after)
+    enough = ENOUGH_IN_A_FRAME if before.shape[0] * before.shape[1] > FRAME_PIXELS else ENOUGH
+    return bool(np.greater(evidence(before, after), enough).any()) or _had_hot_pixels(before, after)
 
 
 def evidence(before: Array, after: Array) -> Evidence:

@@ -25,10 +25,8 @@ def at_own_quality(picture: Picture, format: str) -> bytes:
         quality = min(lossy.quality or 90, BEST)
     else:  # a lossless format, or JPEG, which needs far more bytes than the newer ones
         return write(replace(picture, lossy=None), None)
-    if format == "JPEG" and quality < LOW:
-        picture.notes.append(
-            f"its own JPEG quality, about {quality}, brings blocks back; --quality 90 would not"
-        )
+    if format == "JPEG" and quality < LOW and (finer := _with_finer_steps(picture, write)):
+        return finer
 
     told, data = len(picture.notes), write(picture, quality)
     # A tiny file is mostly header, and no quality would shrink it.
@@ -38,6 +36,19 @@ def at_own_quality(picture: Picture, format: str) -> bytes:
         quality = max(quality - (2 if quality > 90 else 6), floor)
         data = write(picture, quality)
     return data
+
+
+def _with_finer_steps(picture: Picture, write: Callable[[Picture, int], bytes]) -> bytes | None:
+    """A coarse JPEG's own tables would round the result back to the blocks that it came with."""
+    lossy = picture.lossy
+    assert lossy is not None and lossy.quality is not None
+    picture.notes.append("at its own size, some of JPEG's blocks come back; try --quality 90")
+    for parts in (3, 2) if lossy.tables else ():
+        tables = [[max(round(step / parts), 1) for step in table] for table in lossy.tables or ()]
+        data = write(replace(picture, lossy=lossy._replace(tables=tables), notes=[]), lossy.quality)
+        if len(data) <= MOST_GROWTH * lossy.size:
+            return data
+    return None
 
 
 def _matching(picture: Picture, write: Callable[[Picture, int], bytes]) -> int:

@@ -90,6 +90,8 @@ def _naming_damage(name: object, has_option: bool = False) -> Iterator[None]:
         raise TooLarge(f"{name}: {error}{advice}") from error
     except (SfarlError, FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise SfarlError(f"{name}: {cause(error)}") from error
+    except Image.DecompressionBombError as error:
+        raise SfarlError(f"{name}: is too large for the decoder of its format") from error
     except MemoryError as error:
         raise SfarlError(f"{name}: there is not enough memory for it") from error
     except Exception as error:  # each decoder has its own kinds

@@ -94,6 +94,8 @@ def _fit(picture: Picture, format: str) -> Picture:
         lost += _names([block for block in picture.blocks if block not in kept])
         packet = picture.xmp and xmp.without_attachments(picture.xmp)
         picture = replace(picture, blocks=tuple(kept), xmp=packet)
+    if any("other pictures" in name for name in _names(list(picture.blocks))):
+        picture.notes.append("the other pictures in it are kept as they were")
     picture.notes.extend([f"{format} cannot hold its {', '.join(lost)}"] if lost else [])
     if picture.dpi and "dpi" not in holds and "exif" in holds:
         stored_dpi = picture.dpi[::-1] if picture.turn > 4 else picture.dpi

@@ -52,3 +52,11 @@ def test_a_picture_that_is_left_is_copied(tmp_path, sfarl):
     source = save(photo(256, 256), tmp_path / "a.jpg", quality=80, comment=b"mine")
     assert "left as it is" in sfarl("deblur", source, "-o", tmp_path / "b.jpg").err
     assert (tmp_path / "b.jpg").read_bytes() == source.read_bytes()
+
+
+def test_a_coarse_jpeg_comes_back_better_and_not_much_larger(tmp_path, sfarl):
+    clean = photo(160, 192)
+    source, output = save(clean, tmp_path / "a.jpg", quality=20), tmp_path / "b.jpg"
+    assert "--quality 90" in sfarl("denoise", source, "-o", output).err
+    before, after = (np.std(load(path) - clean.astype(float)) for path in (source, output))
+    assert after < 0.97 * before and output.stat().st_size < 1.5 * source.stat().st_size

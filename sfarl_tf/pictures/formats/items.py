@@ -83,7 +83,6 @@ def _others(container: Container, spent: set[int], notes: list[str]) -> list[Blo
             names.add("depth map or mattes")
         elif item.find(b"ispe") and number not in linked:
             names.add("other pictures")
-    notes += ["the other pictures in it are kept as they were"] * ("other pictures" in names)
     data = serialise(replace(container, items=items, links=links))
     name = ", ".join(sorted(names)) or "maker's data"
     return [Block(name, _OTHERS, data, aligned=bool(names - {"other pictures"}))]

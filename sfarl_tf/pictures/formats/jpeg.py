@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from PIL import JpegImagePlugin
 
-from ..metadata import exif, orientation, photoshop, xmp
-from ..metadata.ifd import Damage, Tiff
+from ..metadata import exif, mpf, orientation, photoshop, xmp
+from ..metadata.ifd import Damage
 from ..picture import Block, Lossy, Picture
 from . import pillow
 
@@ -19,7 +19,7 @@ QUALITY, MOST = 95, 65533
 # A block's kind is its marker, and the signature that its data follows.
 JFIF, EXIF, XMP = b"\xe0JFIF\0", b"\xe1Exif\0\0", b"\xe1http://ns.adobe.com/xap/1.0/\0"
 INDEX, PHOTOSHOP, COMMENT, TRAILER = b"\xe2MPF\0", b"\xedPhotoshop 3.0\0", b"\xfe", b"\xd9"
-IPTC = "IPTC data"
+PREVIEWS, IPTC = b"previews", "IPTC data"
 _NAMES = {
     JFIF: None,
     INDEX: None,
@@ -70,7 +70,7 @@ def read(data: bytes, limit: float) -> Picture:
     if len(found.get(JFIF, b"")) >= 9:
         blocks.append(Block(None, JFIF, found[JFIF][:7] + bytes(2)))
     tags, packet = exif.bare(found.get(EXIF)), found.get(XMP)
-    blocks += _attachments(data, found, picture.notes)
+    blocks += _attachments(data, found)
     if packet and not found.get(TRAILER) and not any(b.name == "extended XMP" for b in blocks):
         packet = xmp.without_attachments(packet)
     turn, dpi = (
@@ -81,7 +81,7 @@ def read(data: bytes, limit: float) -> Picture:
     return replace(described, blocks=tuple(blocks), lossy=_loss(image, turn))
 
 
-def _attachments(data: bytes, found: dict[bytes, bytes], notes: list[str]) -> list[Block]:
+def _attachments(data: bytes, found: dict[bytes, bytes]) -> list[Block]:
     """A gain map, a video or more pictures follow this one, and an index may say where."""
     if not (trailer := found.get(TRAILER, b"")).strip(b"\0\xff\r\n "):
         return []
@@ -89,27 +89,16 @@ def _attachments(data: bytes, found: dict[bytes, bytes], notes: list[str]) -> li
     if INDEX in found:
         start = data.index(found[INDEX])
         with suppress(*Damage):
-            index = _shifted(found[INDEX], start + len(trailer) - len(data))
+            index = mpf.shifted(found[INDEX], start + len(trailer) - len(data))
+            if not names and mpf.lists_only_previews(index, trailer):
+                return [Block(None, INDEX, index), Block(None, PREVIEWS, trailer)]
             blocks.append(Block(None, INDEX, index))
     if re.search(rb"hdrgm|HDRGainMap|hdrgainmap|GainMap|21496", found.get(XMP, b"") + trailer):
         names.append("gain map")
     elif blocks:
         names.append("other pictures")
-        notes.append("the other pictures in it are kept as they were")
     aligned = bool(names) or b"\xff\xd8\xff" in trailer
     return [*blocks, Block(", ".join(names) or "maker's data", TRAILER, trailer, aligned=aligned)]
-
-
-def _shifted(index: bytes, distance: int, first_size: int = 0) -> bytes:
-    """The index with every picture but the first moved. In a block, they count from the trailer."""
-    tiff, out = Tiff(index), bytearray(index)
-    table = tiff.directory(tiff.first)[0xB002]
-    first, *others = range(table.at or 0, (table.at or 0) + len(table.value) - 15, 16)
-    struct.pack_into(tiff.order + "I", out, first + 4, first_size)
-    for at in others:
-        [offset] = struct.unpack_from(tiff.order + "I", out, at + 8)
-        struct.pack_into(tiff.order + "I", out, at + 8, offset + distance)
-    return bytes(out)
 
 
 def _loss(image: JpegImagePlugin.JpegImageFile, turn: int) -> Lossy:
@@ -128,6 +117,9 @@ def write(picture: Picture, quality: int | None) -> bytes:
     coded = _coded(picture, quality or QUALITY)
     own, rest = coded[6:20], coded[20:]  # Pillow's JFIF segment, and all after it
     blocks = {block.kind: block.data for block in picture.blocks}
+    if PREVIEWS in blocks:
+        redrawn = mpf.redrawn(blocks[INDEX], blocks[PREVIEWS], picture.pixels)
+        blocks[INDEX], blocks[TRAILER] = redrawn
     parts = []
     if (density := blocks.get(JFIF)) and density[3:5] == density[5:7]:
         parts.append(JFIF + density)
@@ -139,11 +131,15 @@ def write(picture: Picture, quality: int | None) -> bytes:
         elif content:
             parts += _pieces(kind, content)
     for block in picture.blocks:
-        parts += [] if block.kind in (JFIF, INDEX, TRAILER) else _pieces(block.kind, block.data)
+        parts += (
+            []
+            if block.kind in (JFIF, INDEX, TRAILER, PREVIEWS)
+            else _pieces(block.kind, block.data)
+        )
     head = b"\xff\xd8" + b"".join(map(_segment, parts))
     if index := blocks.get(INDEX):
         size = len(head) + len(_segment(INDEX + index)) + len(rest)
-        head += _segment(INDEX + _shifted(index, len(index) + len(rest), size))
+        head += _segment(INDEX + mpf.shifted(index, len(index) + len(rest), size))
     return head + rest + blocks.get(TRAILER, b"")
 
 

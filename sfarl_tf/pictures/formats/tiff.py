@@ -38,6 +38,8 @@ def read(data: bytes, limit: float) -> Picture:
         picture = _decode(data, page, turn)
         if (pages := sum(not getattr(other, "is_reduced", False) for other in file.pages)) > 1:
             notes.append(f"holds {pages} pages; only the first is kept")
+        if len(extra := page.extrasamples) > 1 or tuple(extra) == (0,):
+            notes.append("of its extra channels only the first is kept, as transparency")
         lossy = _loss(page) if page.compression in (6, 7) else None
     notes += ["its layers are not kept"] if LAYERS in tags else []
     resources = photoshop.without_thumbnails(tags.get(PHOTOSHOP, b""))

@@ -72,3 +72,16 @@ def test_a_grey_profile_is_not_put_on_colour(tmp_path, denoise):
     )
     assert "icc_profile" not in Image.open(denoise(tmp_path / "a.jpg", suffix=".webp")).info
     assert "colour profile" in denoise.said
+
+
+def test_a_cameras_previews_show_the_new_pixels(tmp_path, denoise):
+    old = Image.new("RGB", (32, 24))
+    source = save(NOISY, tmp_path / "a.jpg", format="MPO", save_all=True, append_images=[old])
+    data = bytearray(source.read_bytes())
+    second = data.index(b"MPF\0") + 70  # its kind, in the index that Pillow writes
+    data[second : second + 4] = struct.pack("<I", 0x010001)
+    source.write_bytes(data)
+    image = Image.open(denoise(source))
+    smaller = np.asarray(image.reduce(2), float)
+    image.seek(1)
+    assert denoise.said == "" and np.abs(smaller - np.asarray(image)).mean() < 8
