@@ -1,4 +1,4 @@
-"""A gated model's step beside the CPU's arithmetic limit: python gated_training_speed.py"""
+"""A gated model's step beside a core's arithmetic limit: python gated_training_speed.py"""
 
 import os
 import tempfile
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 os.environ["TF_ENABLE_ONEDNN_OPTS"] = "1"
+os.environ["TF_NUM_INTRAOP_THREADS"] = "1"
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 
 import skimage.data
@@ -65,4 +66,4 @@ if __name__ == "__main__":
             "GFLOP/s",
             "Of a matrix product's",
         ]
-        table("One joint step", header, rows(folder))
+        table("One joint step, on one core", header, rows(folder))

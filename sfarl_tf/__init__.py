@@ -2,10 +2,11 @@
 
 import sys
 from importlib import import_module
+from pathlib import Path
 from pkgutil import extend_path
 from typing import Any
 
-__path__ = extend_path(__path__, __name__)
+__path__ = [*extend_path(__path__, __name__), str(Path(__file__).with_name("moved"))]
 __version__ = "0.1.0"
 __all__ = [
     "SFARL",

@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from importlib import import_module
 from operator import attrgetter
 
 import numpy as np
@@ -28,6 +29,22 @@ MODELS = {
 def test_names():
     assert set(INTERFACE["names"]) <= set(sfarl_tf.__all__)
     assert all(callable(getattr(sfarl_tf, name)) for name in sfarl_tf.__all__)
+
+
+@pytest.mark.parametrize(
+    ("package", "names"),
+    [
+        ("degradations", "Damaged Defocus Degradation Jpeg Noise Rain Shake"),
+        ("estimation", "ESTIMATORS estimate_kernel estimate_sigma is_negligible"),
+        ("pictures", "FORMATS MAX_MEGAPIXELS QUALITY Picture decode encode find_pictures from_pil"),
+        ("pictures", "is_picture picture_size read_picture to_pil write_picture"),
+        ("model", "SFARL load_model"),
+        ("export", "export_model"),
+        ("serving", "Restorer"),
+    ],
+)
+def test_names_in_packages(package, names):
+    assert set(names.split()) <= set(import_module(f"sfarl_tf.{package}").__all__)
 
 
 @pytest.mark.parametrize("name", INTERFACE["calls"])

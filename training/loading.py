@@ -4,6 +4,7 @@ import os
 import sys
 from importlib import import_module
 
+from sfarl_tf.cores import cores
 from sfarl_tf.specs.keras_file import read_architecture
 
 from .recipe import Recipe
@@ -15,7 +16,9 @@ def load_tensorflow(recipe: Recipe) -> None:
     # oneDNN doubles the speed of gated terms. To RBF terms it adds only rounding noise.
     term = read_architecture(recipe.init).term if recipe.init else recipe.model.get("term")
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(term == "gated")))
-    # It announces itself whatever the log level.
+    if term == "gated":  # a core is left to make the damage
+        os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(max(cores() - 1, 1)))
+    # oneDNN announces itself whatever the log level.
     stderr, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)
     try:
         os.dup2(nowhere, 2)

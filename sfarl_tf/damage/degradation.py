@@ -1,6 +1,6 @@
 """A chain of damage, in the order in which light meets it."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -33,20 +33,21 @@ class Degradation:
 
     exposure: Range = bounded((1.0, 1.0), 0.01, 100)
     highlights: float = bounded(0.0, 0, 1)  # the chance of lights far brighter than white
-    smoothed: Range = bounded((0.0, 0.0), 0, 50)  # grey levels of grain that the clean one loses
-    sharpened: float = bounded(0.0, 0, 1)  # the chance that the clean picture has a camera's halos
     rain: Rain | None = None
     shake: Shake | None = None
     defocus: Defocus | None = None
+    noise: Noise | None = None
+    quantize: bool = True
+    jpeg: Jpeg | None = None
+    _: KW_ONLY
+    smoothed: Range = bounded((0.0, 0.0), 0, 50)  # grey levels of grain that the clean one loses
+    sharpened: float = bounded(0.0, 0, 1)  # the chance that the clean picture has a camera's halos
     camera: Camera | None = None
     photons: Photons | None = None
     grain: Grain | None = None
-    noise: Noise | None = None
     uneven: float = bounded(0.0, 0, 1)  # the chance that the noise varies over the frame
     hot_pixels: HotPixels | None = None
     bars: float = bounded(0.0, 0, 1)  # the chance of a flat bar, added after the damage
-    quantize: bool = True
-    jpeg: Jpeg | None = None
 
     def __post_init__(self) -> None:
         if self.shake and self.defocus:

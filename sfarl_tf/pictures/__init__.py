@@ -2,13 +2,14 @@
 
 from .finding import find_pictures, is_picture
 from .formats import FORMATS
-from .picture import MAX_MEGAPIXELS, Picture, TooLarge
+from .picture import MAX_MEGAPIXELS, QUALITY, Picture, TooLarge
 from .read import decode, from_pil, picture_size, read_picture
 from .write import encode, to_pil, write_picture
 
 __all__ = [
     "FORMATS",
     "MAX_MEGAPIXELS",
+    "QUALITY",
     "Picture",
     "TooLarge",
     "decode",

@@ -71,5 +71,5 @@ def _had_hot_pixels(before: Array, after: Array) -> bool:
         rows, columns, *channel = np.nonzero(change[1:-1, 1:-1] > 0.25)
         ring = ((0, 1), (2, 1), (1, 0), (1, 2), (1, 1))
         *beside, own = (change[rows + i, columns + j, *channel] for i, j in ring)
-        lone += np.count_nonzero(np.max(beside, axis=0) < own / 6)
+        lone += int(np.sum(np.max(beside, axis=0) < own / 6))
     return bool(lone > 4 + 2e-6 * before.size)

@@ -10,6 +10,7 @@ from sfarl_tf.errors import SfarlError
 from .pixels import Array
 
 MAX_MEGAPIXELS = 250.0
+QUALITY = 95  # of a lossy format, for a picture that has none of its own
 
 
 class Block(NamedTuple):
@@ -45,16 +46,16 @@ class Picture:
     alpha: Array | None = None
     format: str | None = None
     icc: bytes | None = None
-    cicp: tuple[int, int] | None = None  # primaries and transfer, by the numbers of ITU-T H.273
     exif: bytes | None = None
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
+    notes: list[str] = field(default_factory=list)  # what the file held that is not kept
+    cicp: tuple[int, int] | None = None  # primaries and transfer, by the numbers of ITU-T H.273
     blocks: tuple[Block, ...] = ()
     animation: Animation | None = None
     lossy: Lossy | None = None
     bits: int | None = None  # where the file used fewer than 16
     turn: int = 1  # EXIF's number for how the file's pixels were turned to be upright
-    notes: list[str] = field(default_factory=list)  # what the file held that is not kept
 
     @property
     def channels(self) -> Array:

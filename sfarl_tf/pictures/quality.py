@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from . import formats
-from .picture import Picture
+from .picture import QUALITY, Picture
 from .pixels import Array
 
-BEST, MOST_GROWTH = 95, 1.48
+MOST_GROWTH = 1.48
 HEADROOM = 1.15  # a second coding needs a few more bits than the first, to lose as little
 SAMPLE, STRIPS = 512, 4
 LOW = 50
@@ -22,7 +22,7 @@ def at_own_quality(picture: Picture, format: str) -> bytes:
     if format == picture.format:
         quality = lossy.quality or _matching(picture, write)
     elif format in ("WEBP", "AVIF", "HEIF"):
-        quality = min(lossy.quality or 90, BEST)
+        quality = min(lossy.quality or 90, QUALITY)
     else:  # a lossless format, or JPEG, which needs far more bytes than the newer ones
         return write(replace(picture, lossy=None), None)
     if format == "JPEG" and quality < LOW and (finer := _with_finer_steps(picture, write)):
@@ -64,7 +64,7 @@ def _matching(picture: Picture, write: Callable[[Picture, int], bytes]) -> int:
         sample = replace(sample, animation=moving._replace(durations=moving.durations[:8]))
     sample = replace(sample, icc=None, exif=None, xmp=None, blocks=(), notes=[])
     share = sample.pixels.size * len(frames) / picture.pixels.size / len(picture.frames)
-    choices = range(11, BEST + 1, 3)
+    choices = range(11, QUALITY + 1, 3)
     over = bisect.bisect(choices, HEADROOM * coded * share, key=lambda q: len(write(sample, q)))
     return choices[max(over - 1, 0)]
 

@@ -1,7 +1,7 @@
 """File → upright picture."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,7 +39,7 @@ def from_pil(image: Image.Image) -> Picture:
     packet = image.info.get("xmp")
     picture = replace(
         picture,
-        exif=exif.bare(image.info.get("exif") or (tags.tobytes() if _is_own(image) else None)),
+        exif=exif.bare(image.info.get("exif") or _as_block(tags)),
         xmp=packet if isinstance(packet, bytes) else None,
         dpi=image.info.get("dpi"),
         turn=turn if (turn := tags.get(exif.ORIENTATION, 1)) in range(1, 9) else 1,
@@ -47,10 +47,15 @@ def from_pil(image: Image.Image) -> Picture:
     return _upright(picture)
 
 
-def _is_own(image: Image.Image) -> bool:
-    """Whether the image has tags that are more than a TIFF's layout."""
-    tags = image.getexif()
-    return bool(tags.keys() - exif.LAYOUT) and not tags.keys() & {273, 324}
+def _as_block(tags: Image.Exif) -> bytes | None:
+    """For an image whose tags came from no EXIF block, such as a TIFF's."""
+    kept = Image.Exif()
+    with suppress(Exception):  # cameras write all sorts; the picture itself is still good
+        for tag in tags.keys() - exif.LAYOUT:
+            kept[tag] = dict(tags.get_ifd(tag)) if tag in (exif.DETAILS, exif.GPS) else tags[tag]
+        kept.get(exif.DETAILS, {}).pop(exif.INTEROPERABILITY, None)
+        return kept.tobytes() if kept else None
+    return None
 
 
 def picture_size(path: Path) -> tuple[int, int]:

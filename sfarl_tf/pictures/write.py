@@ -41,6 +41,7 @@ def write_picture(picture: Picture, path: Path, quality: int | None = None) -> N
 
 def encode(picture: Picture, format: str, quality: int | None = None, strip: bool = False) -> bytes:
     """With no `quality`, a lossy picture keeps its own."""
+    picture = replace(picture, exif=exif.bare(picture.exif))
     picture = _described(_fit(_stripped(picture) if strip else picture, format))
     try:
         if quality is None and picture.lossy:

@@ -10,12 +10,12 @@ from PIL import AvifImagePlugin
 
 from ..metadata import exif
 from ..orientation import changed
-from ..picture import Lossy, Picture
+from ..picture import QUALITY, Lossy, Picture
 from ..pixels import from_unit, to_unit
 from . import boxes, items, pillow
 
 HOLDS, BITS = {"alpha", "icc", "cicp", "exif", "xmp", "animation"}, 12
-QUALITY, SPEED = 95, 8
+SPEED = 8
 
 
 def read(data: bytes, limit: float) -> Picture:

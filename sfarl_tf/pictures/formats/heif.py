@@ -7,12 +7,12 @@ import numpy as np
 import pillow_heif
 
 from ..orientation import stored
-from ..picture import Lossy, Picture, check_size
+from ..picture import QUALITY, Lossy, Picture, check_size
 from ..pixels import unmultiplied
 from . import boxes, items, pillow
 
 HOLDS, BITS = {"alpha", "icc", "cicp", "exif", "xmp"}, 10
-QUALITY, THUMBNAIL = 95, 320
+THUMBNAIL = 320
 
 
 def read(data: bytes, limit: float) -> Picture:

@@ -11,11 +11,11 @@ from PIL import JpegImagePlugin
 
 from ..metadata import exif, mpf, orientation, photoshop, xmp
 from ..metadata.ifd import Damage
-from ..picture import Block, Lossy, Picture
+from ..picture import QUALITY, Block, Lossy, Picture
 from . import pillow
 
 HOLDS, BITS = {"icc", "exif", "xmp", "dpi"}, 8
-QUALITY, MOST = 95, 65533
+MOST = 65533  # bytes in a segment
 # A block's kind is its marker, and the signature that its data follows.
 JFIF, EXIF, XMP = b"\xe0JFIF\0", b"\xe1Exif\0\0", b"\xe1http://ns.adobe.com/xap/1.0/\0"
 INDEX, PHOTOSHOP, COMMENT, TRAILER = b"\xe2MPF\0", b"\xedPhotoshop 3.0\0", b"\xfe", b"\xd9"

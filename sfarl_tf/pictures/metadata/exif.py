@@ -9,7 +9,8 @@ from .ifd import LONG, RATIONAL, SHORT, Damage, Entry, Tiff, place
 PREFIX, EMPTY = b"Exif\0\0", b"II*\0\x08\0\0\0" + bytes(6)
 MOST_IN_JPEG = 65527
 ORIENTATION, DETAILS, MAKER_NOTE, THUMBNAIL, THUMBNAIL_SIZE = 274, 0x8769, 0x927C, 513, 514
-_POINTERS = {DETAILS, 0x8825, 0xA005}
+GPS, INTEROPERABILITY = 0x8825, 0xA005
+_POINTERS = {DETAILS, GPS, INTEROPERABILITY}
 # The tags that describe a TIFF's own layout, or that are carried apart from EXIF.
 LAYOUT = {*range(254, 267), 273, *range(277, 282), 284, *range(288, 294), 317, 320}
 LAYOUT |= {*range(322, 329), 330, *range(332, 342), 347, *range(512, 522), 529, 530, 531, 532}

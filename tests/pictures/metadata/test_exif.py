@@ -94,3 +94,8 @@ def test_xmp_loses_its_old_thumbnail(tmp_path, denoise):
         coded(NOISY, "WEBP", xmp=packet("", "<xmp:Thumbnails>old</xmp:Thumbnails>"))
     )
     assert Image.open(denoise(tmp_path / "a.webp")).info["xmp"] == packet()
+
+
+def test_a_pil_image_of_a_tiff_keeps_its_tags(shot, denoise):
+    tags = Restorer("denoise-colour")(Image.open(denoise(shot(), suffix=".tif"))).getexif()
+    assert tags[271] == "Canon" and 273 not in tags and tags.get_ifd(0x8769)[0xA002] == 48
