@@ -11,11 +11,12 @@ import numpy as np
 from .pixels import Array, to_unit
 
 BLOCK, MOST_BLOCKS = 16, 1200
+PLAIN = 8  # the models hardly ever take this much from a tenth of a clean picture
 
 
 class Evidence(NamedTuple):
     floor: float  # taken from the smoothest parts
-    patch: float  # taken from a tenth of the picture, which it left far smoother than that
+    patch: float  # taken from a tenth of the picture, where that is plainly more than texture
     blocks: float  # taken from the steps along JPEG's grid
 
 
@@ -42,7 +43,7 @@ def evidence(before: Array, after: Array) -> Evidence:
     left = np.sqrt(sum(np.mean(np.diff(new, axis=axis) ** 2, (1, 2, 3)) for axis in (2, 3)))
     return Evidence(
         floor=float(np.median(taken[left <= np.quantile(left, 0.25)])),
-        patch=float(np.quantile(taken * (taken > 2 * left), 0.9)),
+        patch=float(np.quantile(taken * (taken > np.minimum(2 * left, PLAIN)), 0.9)),
         blocks=min(_along_a_grid(old.mean(1), new.mean(1), axis) for axis in (1, 2)),
     )
 

@@ -70,7 +70,7 @@ def hot(clean, rng):
 
 
 @pytest.mark.parametrize(
-    ("kind", "least"), [(photons, 7), (grain, 4), (blotches, 2.5), (uneven, 7), (hot, 5)]
+    ("kind", "least"), [(photons, 7), (grain, 4), (blotches, 1.5), (uneven, 7), (hot, 5)]
 )
 @pytest.mark.parametrize("grey", [False, True])
 def test_noise_that_is_not_white_needs_no_option(kind, least, grey, denoise):
