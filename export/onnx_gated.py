@@ -1,41 +1,93 @@
 """A model with gated terms in ONNX.
 
 It is written directly, because onnxruntime keeps its blocked layout from the first stage to the
-last, and fuses each clip and sum into a convolution, only for exactly these operators.
+last, and fuses each clip and sum into a convolution, only for exactly these operators. tf2onnx
+converts a blur's Fourier transforms.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import onnx
+import tensorflow as tf
 from onnx import TensorProto
 
 from sfarl_tf.model import SFARL
+from sfarl_tf.model.gated.blur import BlurSpace, WienerStart
 from sfarl_tf.model.gated.space import Folded
 from sfarl_tf.model.gated.term import OPEN, PooledFilters
+from sfarl_tf.model.stage import no_fidelity
 from sfarl_tf.specs.metadata import stage_tensor
 
-from .onnx_graph import Graph
+from .onnx_graph import Graph, shape
+from .onnx_traced import channels_last, traced
 
 
 def variants(model: SFARL) -> Iterator[Graph]:
     """With its weights stored at half size, which the runtime undoes as it loads; then in full."""
-    space = model.space
+    space, a = model.space, model.architecture
     assert isinstance(space, Folded)
+    fourier = _fourier_parts(model) if a.blurred else None
     for stored in (np.float16, np.float32):
         g = Graph("t")
         size = g("Shape", "image", start=2)
-        centred = g("Sub", _on_grid(g, size, space.grid), 0.5)
-        x = g("Conv", centred, _channels_first(space.fold), strides=[2, 2])
-        if "sigma" in model.architecture.inputs:
-            root = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1]))
-            x = g("Add", x, g("Mul", root, space.hint[:, None, None]))
+        x = y = _start(g, space, size, "sigma" in a.inputs)
         for number, stage in enumerate(model.stages, 1):
-            step = _negative_term(g, stage.regularizer.filters, x, stored)
-            x = g("Add", step, x, output=stage_tensor(number))
-        blocks = g("Conv", x, _channels_first(space.unfold), np.full(space.unfold.shape[3], 0.5))
-        g("Slice", g("DepthToSpace", blocks, blocksize=2), [0, 0], size, [2, 3], output="restored")
+            step, name = _term(g, stage.regularizer.filters, x, -1, stored), stage_tensor(number)
+            if stage.fidelity is no_fidelity:
+                x = g("Add", step, x, output=name)
+                continue
+            if isinstance(space, BlurSpace):
+                _unfold(g, space, x, 0, f"plane_{number}")
+                kernel = _channels_first(-stage.weight * space.fold_step)
+                pull = g("Conv", f"pull_{number}", kernel, strides=[2, 2])
+            else:
+                pull = _term(g, stage.fidelity.filters, g("Sub", x, y), -stage.weight, stored)
+            x = g("Add", pull, g("Add", step, x), output=name)
+        x = g("Slice", _unfold(g, space, x, 0.5), [0, 0], size, [2, 3])
+        g("Identity", g("Min", g("Max", x, 0.0), "image") if a.box else x, output="restored")
+        if fourier:
+            g.join(fourier)
         yield g
+
+
+def _start(g: Graph, space: Folded, size: str, told: bool) -> str:
+    if isinstance(space, BlurSpace):
+        planes, fold = "wiener", space.fold_start
+        clues, hints = g("Unsqueeze", "clues", [2, 3]), space.hints
+    else:
+        planes, fold = g("Sub", _on_grid(g, size, space.grid), 0.5), space.fold
+        if not told:
+            return g("Conv", planes, _channels_first(fold), strides=[2, 2])
+        clues, hints = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1])), space.hint[None]
+    # The clues go in as flat planes: adding them afterwards would end the blocked layout.
+    like = g("Concat", g("Shape", planes, end=1), [1], g("Shape", planes, start=2), axis=0)
+    planes = g("Concat", planes, g("Expand", clues, like), axis=1)
+    fold = np.concatenate([fold, np.tile(hints / 4, (2, 2, 1, 1))], 2)
+    return g("Conv", planes, _channels_first(fold), strides=[2, 2])
+
+
+def _unfold(g: Graph, space: Folded, x: str, level: float, output: str = "") -> str:
+    blocks = g("Conv", x, _channels_first(space.unfold), np.full(space.unfold.shape[3], level, "f"))
+    return g("DepthToSpace", blocks, blocksize=2, output=output)
+
+
+def _fourier_parts(model: SFARL) -> onnx.GraphProto:
+    """From the inputs to "wiener" and "clues", and from each "plane_t" to its "pull_t"."""
+    stages = {t: s for t, s in enumerate(model.stages, 1) if s.fidelity is not no_fidelity}
+
+    def parts(image: tf.Tensor, kernel: tf.Tensor, *planes: tf.Tensor) -> list[tf.Tensor]:
+        problem: Any = model.pose([channels_last(image), channels_last(kernel)])
+        pulls, start = [], cast(WienerStart, model.start)
+        for stage, plane in zip(stages.values(), planes, strict=True):
+            y, operator = stage.observe(problem=problem)
+            residual = operator.of_plane(tf.squeeze(plane, 1)) - y
+            pulls.append(tf.expand_dims(operator.to_plane(residual), 1))
+        return [tf.stack(start.planes(problem), 1), problem.clues, *pulls]
+
+    inputs = {name: shape(name) for name in ["image", "kernel", *(f"plane_{t}" for t in stages)]}
+    return traced(parts, inputs, ["wiener", "clues", *(f"pull_{t}" for t in stages)])
 
 
 def _on_grid(g: Graph, size: str, grid: int) -> str:
@@ -47,7 +99,7 @@ def _on_grid(g: Graph, size: str, grid: int) -> str:
     return padded(x, g("Mod", g("Neg", least), grid), "reflect")
 
 
-def _negative_term(g: Graph, filters: PooledFilters, x: str, stored: Any) -> str:
+def _term(g: Graph, filters: PooledFilters, x: str, weight: Any, stored: Any) -> str:
     def convolve(x: str, kernel: Any, *bias: Any) -> str:
         weights = g("Cast", _channels_first(kernel).astype(stored), to=TensorProto.FLOAT)
         return g("Conv", x, weights, *bias, pads=[len(kernel) // 2] * 4)
@@ -56,7 +108,7 @@ def _negative_term(g: Graph, filters: PooledFilters, x: str, stored: Any) -> str
     if filters.pooling > 1:
         x = g("AveragePool", x, kernel_shape=cell, strides=cell)
     opening = g("Clip", convolve(x, *gates), 0.0, OPEN)
-    x = convolve(g("Mul", convolve(x, *values), opening), -back)
+    x = convolve(g("Mul", convolve(x, *values), opening), weight * back)
     if filters.pooling > 1:
         x = g("Resize", x, "", np.array([1, 1, *cell], float), mode="linear")
     return x

@@ -1,5 +1,6 @@
 """A short way to write ONNX nodes."""
 
+from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,14 @@ class Graph:
         names, output = [self.value(x) for x in inputs], output or self.name()
         self.nodes.append(helper.make_node(op, names, [output], **attributes))
         return output
+
+    def join(self, other: onnx.GraphProto) -> None:
+        """Take in a graph that reads some of our results, and gives us some of its own."""
+        nodes = [*self.nodes, *other.node]
+        makers = {name: index for index, node in enumerate(nodes) for name in node.output}
+        needs = {i: [makers[x] for x in node.input if x in makers] for i, node in enumerate(nodes)}
+        self.nodes = [nodes[index] for index in TopologicalSorter(needs).static_order()]
+        self.constants += other.initializer
 
     def finish(self, inputs: list[Any], outputs: list[Any]) -> onnx.GraphProto:
         return helper.make_graph(self.nodes, self.prefix, inputs, outputs, self.constants)

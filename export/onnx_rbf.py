@@ -6,7 +6,6 @@ A picture's responses are dozens of times its size, so a Loop takes a strip of r
 they never leave the cache. The file holds the RBF weights; the runtime folds them into tables.
 """
 
-import logging
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -14,14 +13,14 @@ from typing import Any
 import numpy as np
 import onnx
 import tensorflow as tf
-import tf2onnx
 from onnx import TensorProto, helper
 
 from sfarl_tf.model import SFARL, borders, forms
 from sfarl_tf.model.rbf.term import RbfTerm
 from sfarl_tf.specs.metadata import stage_tensor
 
-from .onnx_graph import OPSET, Graph, shape
+from .onnx_graph import Graph, shape
+from .onnx_traced import channels_last, traced
 
 MARKER = "PyFuncStateless"  # stands for a term while tf2onnx works; it is never run
 MOST_FINER = 32  # entries for each one of Keras's table
@@ -45,7 +44,6 @@ def variants(model: SFARL, strips: bool) -> Iterator[Graph]:
 
 def _outline(model: SFARL) -> tuple[onnx.GraphProto, list[RbfTerm]]:
     terms: list[RbfTerm] = []
-    names = model.architecture.inputs
 
     def marked(term: RbfTerm, x: tf.Tensor) -> tf.Tensor:
         padded, token = borders.pad(x, term.filters.reach), str(len(terms))
@@ -55,33 +53,13 @@ def _outline(model: SFARL) -> tuple[onnx.GraphProto, list[RbfTerm]]:
         return borders.fold(result, term.filters.reach)
 
     def channels_first(*inputs: tf.Tensor) -> list[tf.Tensor]:
-        planes = [x if x.shape.rank == 1 else tf.expand_dims(tf.squeeze(x, 1), 3) for x in inputs]
-        problem, steps = model.unroll(planes)
+        problem, steps = model.unroll([channels_last(x) for x in inputs])
         return [tf.expand_dims(tf.squeeze(problem.picture(steps[-1]), 3), 1), *steps]
 
-    specs = [tf.TensorSpec([1 if n == 1 else None for n in shape(k)], name=k) for k in names]
-    logging.getLogger("tf2onnx").setLevel(logging.ERROR)  # it warns of every dynamic shape
-    with forms.using(forms.Form(marked)):
-        proto = tf2onnx.convert.from_function(
-            tf.function(channels_first, autograph=False), specs, OPSET, custom_ops={MARKER: "sfarl"}
-        )[0]
+    inputs = {name: shape(name) for name in model.architecture.inputs}
     outputs = ["restored", *(stage_tensor(t + 1) for t in range(len(model.stages)))]
-    kept = dict(zip((value.name for value in proto.graph.output), outputs, strict=True))
-    _shorten_names(proto.graph, kept | {name: name for name in (*names, "")})
-    return proto.graph, terms
-
-
-def _shorten_names(graph: onnx.GraphProto, names: dict[str, str]) -> None:
-    """TensorFlow's names would be a third of the file."""
-
-    def short(name: str) -> str:
-        return names.setdefault(name, f"v{len(names)}")
-
-    for node in graph.node:
-        node.name = ""
-        node.input[:], node.output[:] = map(short, list(node.input)), map(short, list(node.output))
-    for constant in graph.initializer:
-        constant.name = short(constant.name)
+    with forms.using(forms.Form(marked)):
+        return traced(channels_first, inputs, outputs, custom_ops={MARKER: "sfarl"}), terms
 
 
 def _add_term(

@@ -1,27 +1,29 @@
-"""Clean pictures of what photographs hardly show: text, gradients, stars, flat colour and cells."""
+"""Clean pictures of what photographs hardly show: text, gradients, stars, flat colour and cells;
+and of what looks like rain and is not: fences, blinds, wires, grass and lettering.
+"""
 
-import string
 from collections.abc import Callable
-from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from sfarl_tf.damage.ranges import evenly
 from sfarl_tf.pictures.pixels import Array, resized, to_unit
 
-Drawing = Literal["text", "gradient", "stars", "shapes", "cells"]
+from .overlays import OVERLAYS, overlaid, write
+
+Drawing = Literal["text", "gradient", "stars", "shapes", "cells", "bars", "wires", "grass", "lettering"]
 FINER = 2  # shapes are drawn larger and then reduced, to soften their edges
-_LETTERS = list(
-    string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 18 + ".,"
-)
 
 
-def draw(kind: str, side: int, rng: Generator) -> Array:
-    """[side, side, 3] in 0..1."""
+def draw(kind: str, side: int, rng: Generator, behind: Callable[[], Array] | None = None) -> Array:
+    """[side, side, 3] in 0..1. Some kinds stand in front of a photograph, which `behind` cuts."""
+    if kind in OVERLAYS:
+        ground = behind() if behind and rng.random() < 0.7 else _gradient(side, rng)
+        return overlaid(kind, ground, _colour(rng), rng).clip(0, 1).astype(np.float32)
     return KINDS[kind](side, rng).clip(0, 1).astype(np.float32)
 
 
@@ -30,19 +32,11 @@ def _colour(rng: Generator) -> tuple[int, ...]:
     return tuple(int(255 * value) for value in mixed.clip(0, 1))
 
 
-@cache
-def _font(size: int) -> Any:
-    return ImageFont.load_default(size)
-
-
 def _text(side: int, rng: Generator) -> Array:
     paper, ink = _colour(rng), _colour(rng)
     if rng.random() < 0.6:
         paper, ink = [(int(rng.integers(200, 256)),) * 3, (20, 20, 20)][:: rng.choice([1, 1, -1])]
-    image, size = Image.new("RGB", (side, side), paper), round(evenly(rng, 8, 32))
-    for top in range(-int(rng.integers(size)), side, round(size * rng.uniform(1.1, 1.8))):
-        line = "".join(rng.choice(_LETTERS, 2 * side // size + 2))
-        ImageDraw.Draw(image).text((-rng.uniform(0, size), top), line, ink, _font(size))
+    write(image := Image.new("RGB", (side, side), paper), ink, rng)
     if rng.random() < 0.4:
         image = image.rotate(rng.normal(0, 10), Image.Resampling.BICUBIC, fillcolor=paper)
     return to_unit(np.asarray(image))

@@ -18,6 +18,7 @@ from tqdm import tqdm
 
 from sfarl_tf import kernels
 from sfarl_tf.damage import Shake
+from sfarl_tf.damage.blur import SLACK
 from sfarl_tf.errors import SfarlError, UsageError, cause
 from sfarl_tf.files import write_bytes
 from sfarl_tf.kernels.convolution import blur, make_periodic, roughness, spectrum
@@ -30,7 +31,6 @@ from .recipe import Recipe
 from .statement import fingerprint
 
 SIDE = 256  # of the crop that the estimator sees
-SLACK = 4  # pixels round a kernel, for aligning and widening it
 
 
 class Sample(NamedTuple):

@@ -13,9 +13,11 @@ from .recipe import Recipe
 def load_tensorflow(recipe: Recipe) -> None:
     if "tensorflow" in sys.modules:
         return
-    # oneDNN doubles the speed of gated terms. To RBF terms it adds only rounding noise.
+    # oneDNN doubles the speed of gated terms. To RBF terms it adds only rounding noise, and
+    # without AVX-512 it has no fast way to learn from a batch of one.
     term = read_architecture(recipe.init).term if recipe.init else recipe.model.get("term")
-    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(term == "gated")))
+    fast = term == "gated" and recipe.data.batch > 1
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(fast)))
     if term == "gated":  # a core is left to make the damage
         os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(max(cores() - 1, 1)))
     # oneDNN announces itself whatever the log level.

@@ -20,6 +20,7 @@ class Ingredient(Degradation):
     drawn: float = bounded(0.0, 0, 1)  # the share of patches that are drawn, not cut
     drawings: tuple[Drawing, ...] = ("text", "gradient", "stars", "shapes")
     told: float = bounded(0.0, 0, 1)  # the chance that a model with optional noise is told σ
+    misjudged: Range = bounded((0.0, 0.0), 0, 4)  # how wrong the kernel that a model is told is
 
 
 def choose(mix: Sequence[Ingredient], rng: Generator) -> Ingredient:

@@ -3,13 +3,14 @@ and splits between workers without any state.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
 from sfarl_tf.damage import Damaged
+from sfarl_tf.damage.blur import SLACK, misjudged
 from sfarl_tf.damage.ranges import evenly, happens
 from sfarl_tf.errors import UsageError
 from sfarl_tf.kernels import load_kernel, on_canvas
@@ -48,7 +49,8 @@ class Patches:
         self.periodic = (
             self.synthetic
             and architecture.blurred
-            and getattr(architecture, "border", "") == "free"
+            and getattr(architecture, "border", "free") == "free"
+            and recipe.data.patch % architecture.grid == 0
         )
         self.kernel_side = self._kernel_side()
         # Patches come from a pool of decoded scenes, which slides along the shuffled data set.
@@ -67,7 +69,8 @@ class Patches:
             return 0
         lenses = [degradation.lens for degradation in degradations if degradation.lens]
         if lenses and len(lenses) == len(degradations):
-            return max(part.side for part in (*lenses, self.errors) if part)
+            slack = 2 * SLACK * any(degradation.misjudged[1] for degradation in degradations)
+            return max(part.side for part in (*lenses, self.errors) if part) + slack
         if self.scenes[0].kernel is None:
             raise UsageError("this model takes a kernel: give --kernel, or a blur to draw from")
         kernels = {scene.kernel for scene in self.scenes if scene.kernel}
@@ -99,7 +102,8 @@ class Patches:
             zoom *= evenly(rng, *degradation.enlarge)
         if degradation.drawings and happens(rng, degradation.drawn):
             kind = degradation.drawings[rng.integers(len(degradation.drawings))]
-            pictures = [drawings.draw(kind, round(data.patch / zoom), rng)]
+            side = round(data.patch / zoom)
+            pictures = [drawings.draw(kind, side, rng, partial(_square, pictures[0], side, rng))]
         [clean], _ = _flip(self._cut(pictures, rng, zoom, degradation.candidates), None, rng)
         clean = np.rot90(clean, int(rng.integers(4)) if rng.random() < 0.5 else 0)
         clean = make_periodic(clean) if self.periodic else clean
@@ -127,15 +131,25 @@ class Patches:
     def _damage(
         self, clean: Array, degradation: Ingredient, rng: Generator, periodic: bool
     ) -> Damaged:
-        if self.errors:
-            truth, estimate = self.errors.draw(rng)
-            return degradation.apply(clean, rng, truth, periodic)._replace(kernel=estimate)
+        if pair := self._kernels(degradation, rng):
+            return degradation.apply(clean, rng, pair[0], periodic)._replace(kernel=pair[1])
         damaged = degradation.apply(clean, rng, periodic=periodic)
         if self.architecture.noise != "optional":
             return damaged
         # Noise that is not white is told by its root mean square.
         sigma = damaged.sigma or float(np.std(damaged.degraded - damaged.clean))
         return damaged._replace(sigma=sigma if happens(rng, degradation.told) else 0.0)
+
+    def _kernels(self, degradation: Ingredient, rng: Generator) -> tuple[Array, Array] | None:
+        """The kernel that blurs and the one that the model is told, where they differ."""
+        if self.errors and degradation is self.recipe.degradation[0]:
+            return self.errors.draw(rng)
+        if not (degradation.lens and degradation.misjudged[1]):
+            return None
+        drawn = degradation.lens.kernel(rng)
+        other = misjudged(drawn, rng.uniform(*degradation.misjudged), rng)
+        # Defocus is told by a formula, and it is the lens that departs from that.
+        return (other, drawn) if degradation.defocus else (drawn, other)
 
     def validation(self) -> list[Damaged]:
         """The middle of each scene, with the same damage in every run: three kinds, of a mix."""
@@ -181,6 +195,12 @@ def _place(shape: tuple[int, ...], side: int, rng: Generator) -> tuple[slice, sl
         for room in (max(n - side, 0) for n in shape[:2])
     )
     return np.s_[top : top + side, left : left + side]
+
+
+def _square(pixels: Array, side: int, rng: Generator) -> Array:
+    part = to_unit(pixels[_place(pixels.shape, side, rng)])
+    margins = [(0, side - n) for n in part.shape[:2]] + [(0, 0)] * (part.ndim - 2)
+    return np.pad(part, margins, "symmetric")
 
 
 def _detail(patch: Array) -> float:

@@ -105,8 +105,8 @@ class Recipe:
             raise UsageError("task belongs at the top, not in [model]")
         if not self.init:
             Architecture.of(self.task, **self.model)
-        if self.estimates and not (len(self.degradation) == 1 and self.degradation[0].shake):
-            raise UsageError("[estimates] needs one degradation, with [degradation.shake]")
+        if self.estimates and not (self.degradation and self.degradation[0].shake):
+            raise UsageError("[estimates] needs [degradation.shake] in the first degradation")
         if self.data.photos and not self.degradation:
             raise UsageError("data.photos needs a [degradation]")
 

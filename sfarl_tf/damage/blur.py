@@ -8,10 +8,12 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from sfarl_tf import kernels
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.pixels import Array, resized
 from sfarl_tf.specs.tables import Range, bounded
 
-from .ranges import evenly
+from .ranges import evenly, happens
+
+SLACK = 4  # pixels round a kernel, for aligning and widening it
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,38 @@ class Shake:
 @dataclass(frozen=True)
 class Defocus:
     radius: Range = bounded((7.0, 7.0), 0.5, 100)
+    gaussian: float = bounded(0.0, 0, 1)  # the chance of a soft lens, whose σ is a third of that
 
     def kernel(self, rng: Generator) -> Array:
-        return kernels.disk(rng.uniform(*self.radius))
+        radius = rng.uniform(*self.radius)
+        return kernels.gaussian(radius / 3) if happens(rng, self.gaussian) else kernels.disk(radius)
 
     @property
     def side(self) -> int:
-        return 2 * math.ceil(self.radius[1]) + 1
+        return 2 * math.ceil(self.radius[1] * (1.17 if self.gaussian else 1)) + 1
+
+
+def misjudged(kernel: Array, severity: float, rng: Generator) -> Array:
+    """As an estimator might give it: bent, uneven along its path, fat, speckled and trimmed.
+
+    At a `severity` of 1, it is about as wrong as a fair estimate is.
+    """
+    kernel = np.pad(kernel, SLACK)
+    grid = np.indices(kernel.shape, np.float32)
+    offsets = grid - np.reshape(ndimage.center_of_mass(kernel), (2, 1, 1))
+    spread = math.sqrt(np.sum(kernel * offsets**2))
+
+    def field(cell: float, count: int = 1) -> Array:
+        coarse = [2 + round(n / cell) for n in kernel.shape]
+        return resized(rng.standard_normal((count, *coarse)), *kernel.shape)
+
+    bend = field(3 + spread, 2) * (0.2 + 0.012 * spread) + offsets * rng.normal(0, 0.025)
+    bend -= np.sum(bend * kernel, (1, 2), keepdims=True)  # a shift of the whole is no error
+    guess = ndimage.map_coordinates(kernel, grid + severity * bend, order=1)
+    guess *= np.exp(field(evenly(rng, 2, 3 + spread))[0] * severity * rng.uniform(0.1, 0.4))
+    guess = ndimage.gaussian_filter(guess, min(severity * rng.uniform(0.2, 1) + 0.01, SLACK / 2))
+    typical = np.sum(guess**2) / guess.sum()
+    near = ndimage.uniform_filter(guess, 7) > 0.02 * typical
+    guess += near * field(1.5)[0] * (typical * severity * rng.uniform(0, 0.12))
+    guess[guess < typical * min(severity * rng.uniform(0, 0.15), 0.5)] = 0
+    return kernels.normalise(guess)

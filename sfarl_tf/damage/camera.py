@@ -126,5 +126,12 @@ def without_grain(values: Array, level: float) -> Array:
     return values - detail * (level**2 / (power + level**2 + 1e-12))
 
 
+def with_soft_colour(values: Array, rng: Generator) -> Array:
+    """Chroma as a mosaic and JPEG leave it, and more vivid. Only a reduced picture's is sharp."""
+    grey = luma(values)[..., None]
+    chroma = gaussian_filter(values - grey, rng.uniform(0.6, 1.5), truncate=3, axes=(0, 1))
+    return np.maximum(grey + chroma * np.float32(rng.uniform(0.8, 1.4)), 0)
+
+
 def _mixed(matrix: Array, planes: Array) -> Array:
     return np.einsum("ij,jhw->ihw", matrix.astype(np.float32), planes)

@@ -1,5 +1,6 @@
 """A chain of damage, in the order in which light meets it."""
 
+import copy
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
@@ -13,11 +14,13 @@ from sfarl_tf.pictures.pixels import Array, from_unit, resized, to_unit
 from sfarl_tf.specs.tables import Range, bounded
 
 from .blur import Defocus, Shake
-from .camera import Camera, without_grain
+from .camera import Camera, with_soft_colour, without_grain
 from .jpeg import Jpeg
 from .noise import Grain, HotPixels, Noise, Photons, white
 from .rain import Rain
 from .ranges import evenly, happens
+
+GAMMA = 2.2
 
 
 class Damaged(NamedTuple):
@@ -42,12 +45,15 @@ class Degradation:
     _: KW_ONLY
     smoothed: Range = bounded((0.0, 0.0), 0, 50)  # grey levels of grain that the clean one loses
     sharpened: float = bounded(0.0, 0, 1)  # the chance that the clean picture has a camera's halos
+    soft_colour: float = bounded(0.0, 0, 1)  # and the chance that it has a camera's coarse chroma
     camera: Camera | None = None
     photons: Photons | None = None
     grain: Grain | None = None
     uneven: float = bounded(0.0, 0, 1)  # the chance that the noise varies over the frame
     hot_pixels: HotPixels | None = None
     bars: float = bounded(0.0, 0, 1)  # the chance of a flat bar, added after the damage
+    linear_light: float = bounded(0.0, 0, 1)  # the chance that blur comes before the tone curve
+    noise_stays: bool = False  # the clean picture gets the same noise and JPEG, as not to be undone
 
     def __post_init__(self) -> None:
         if self.shake and self.defocus:
@@ -68,15 +74,23 @@ class Degradation:
         if kernel is None and self.lens:
             kernel = self.lens.kernel(rng)
         if kernel is not None:
-            values = blur(values, kernel, periodic)
-        values, sigma = self._add_noise(np.minimum(values, 1), rng)
+            power = GAMMA if happens(rng, self.linear_light) else 1
+            values = blur(values if power == 1 else values.clip(0) ** power, kernel, periodic)
+            values = values if power == 1 else values.clip(0) ** (1 / power)
+        if self.noise_stays:
+            clean = self._record(clean, clean, copy.deepcopy(rng))[0].clip(0, 1)
+        values, barred, sigma = self._record(np.minimum(values, 1), clean, rng)
+        clean = clean if self.noise_stays else barred
+        return Damaged(values.astype(np.float32), clean.astype(np.float32), kernel, sigma)
+
+    def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, float]:
+        """From the light on the sensor to the file. A bar covers `clean` too."""
+        values, sigma = self._add_noise(values, rng)
         if happens(rng, self.bars):
             values, clean = _behind_a_bar([values, clean], rng)
         if self.quantize:
             values = to_unit(from_unit(values, np.uint8))
-        if self.jpeg:
-            values = self.jpeg.apply(values, rng)
-        return Damaged(values.astype(np.float32), clean.astype(np.float32), kernel, sigma)
+        return self.jpeg.apply(values, rng) if self.jpeg else values, clean, sigma
 
     def _expose(self, values: Array, rng: Generator) -> Array:
         values = values * np.float32(rng.uniform(*self.exposure))
@@ -85,6 +99,8 @@ class Degradation:
         if happens(rng, self.sharpened):
             soft = gaussian_filter(values, rng.uniform(0.7, 1.6), truncate=3, axes=(0, 1))
             values = np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
+        if values.ndim == 3 and happens(rng, self.soft_colour):
+            values = with_soft_colour(values, rng)
         if rng.random() < self.highlights:
             level = np.quantile(values, rng.uniform(0.97, 0.998))
             excess = np.maximum(values - level, 0) / (values.max() - level + 1e-3)

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage
 
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf import kernels
+from sfarl_tf.kernels.convolution import blur
+from sfarl_tf.pictures.pixels import Array, resized
 from sfarl_tf.specs.tables import Range, bounded
 
-from .ranges import evenly
+from .ranges import evenly, happens
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Streaks:
     cover: Range  # streak pixels per picture pixel
     flicker: float  # how far a falling drop's brightness swings
     taper: float  # the chance that streaks fade out, and do not end bluntly
+    defocus: Range = (0, 0)  # the radius of the disk that the lens makes of a drop
+    misty: bool = False  # so dense that its even part is mist, which belongs to the scene
 
 
 FAR = Streaks((5, 22), (0.3, 0.65), (0.04, 0.24), (0.08, 0.55), 0.35, 0.2)
@@ -31,33 +35,45 @@ THICK = Streaks((6, 24), (0.3, 0.6), (0.08, 0.3), (0.25, 0.8), 0.35, 0.15)
 NEAR = Streaks((14, 80), (0.45, 1.3), (0.12, 0.75), (0.02, 0.22), 0.7, 0.7)
 CLOSE = Streaks((35, 110), (0.9, 2.6), (0.08, 0.4), (0.002, 0.02), 0.4, 0.4)
 SHEETS = Streaks((18, 70), (0.5, 1.8), (0.02, 0.12), (0.15, 0.7), 0.5, 0.8)
+VEIL = Streaks((16, 110), (0.4, 1.2), (0.025, 0.16), (0.4, 1.8), 0.5, 0.8, misty=True)
+LONG = Streaks((40, 170), (0.4, 1.0), (0.05, 0.35), (0.01, 0.15), 0.9, 0.6)
+DRIPS = Streaks((3, 12), (0.5, 1.3), (0.1, 0.6), (0.003, 0.04), 0.6, 0.5)
+AT_LENS = Streaks((40, 170), (0.5, 1.0), (0.15, 0.8), (0.002, 0.015), 0.5, 0.3, (2, 9))
 # Which layers a kind of rain has, and how often.
 KINDS = {
     "light": [(FAR, 1.0), (CLOSE, 0.35)],
     "dense": [(THICK, 1.0), (CLOSE, 0.4)],
     "bright": [(NEAR, 1.0), (CLOSE, 0.1)],
     "soft": [(SHEETS, 1.0), (NEAR, 0.15), (CLOSE, 0.3)],
+    "deep": [(VEIL, 0.8), (LONG, 0.7), (FAR, 0.2), (DRIPS, 0.2), (AT_LENS, 0.4)],
 }
+Kind = Literal["light", "dense", "bright", "soft", "deep"]
 
 
 @dataclass(frozen=True)
 class Rain:
-    kinds: tuple[Literal["light", "dense", "bright", "soft"], ...] = ("light", "bright", "soft")
+    kinds: tuple[Kind, ...] = ("light", "bright", "soft")
     angle: Range = bounded((-30.0, 30.0), -90, 90)  # degrees from the vertical
     blend: Literal["additive", "screen", "either"] = "either"
     chance: float = bounded(1.0, 0, 1)
+    scale: Range = bounded((1.0, 1.0), 0.5, 16)  # how much larger than on a 500-pixel picture
+    halos: float = bounded(0.0, 0, 1)  # the chance that a camera's sharpening darkens their sides
 
     def apply(self, values: Array, rng: Generator) -> Array:
         if not self.kinds or rng.random() >= self.chance:
             return values
         angle = math.radians(rng.triangular(0, 0.5, 1) * np.ptp(self.angle) + self.angle[0])
-        rain = np.zeros(values.shape[:2], np.float32)
+        scale = 1 if self.scale == (1, 1) else evenly(rng, *self.scale)
+        rain = np.zeros([math.ceil(n / scale) for n in values.shape[:2]], np.float32)
         for layer, chance in KINDS[self.kinds[rng.integers(len(self.kinds))]]:
             if rng.random() < chance:
                 rain += _draw(layer, rain.shape, angle, rng)
+        [rain] = resized(rain[None], *values.shape[:2]).clip(0)
+        if happens(rng, self.halos):
+            rain += (rain - ndimage.gaussian_filter(rain, rng.uniform(0.7, 1.6))) * rng.random()
         rain = np.minimum(rain if values.ndim == 2 else rain[..., None], 1)
         screen = self.blend == "screen" or (self.blend == "either" and rng.random() < 0.35)
-        return np.minimum(values + rain * (1 - values if screen else 1), 1)
+        return np.clip(values + rain * (1 - values if screen else 1), 0, 1)
 
 
 def _draw(layer: Streaks, shape: tuple[int, ...], angle: float, rng: Generator) -> Array:
@@ -87,7 +103,9 @@ def _draw(layer: Streaks, shape: tuple[int, ...], angle: float, rng: Generator) 
     streaks *= 2.5 * max(width, 0.45)
     if rng.random() < 0.4:  # hard edges and flat tops, as after a camera's sharpening and clipping
         streaks = np.clip(1.3 * streaks - 0.12 * brightness, 0, brightness * rng.uniform(0.7, 1.5))
-    return streaks
+    if layer.misty:
+        streaks = np.maximum(streaks - np.quantile(streaks, 0.1), 0)
+    return blur(streaks, kernels.disk(evenly(rng, *layer.defocus))) if layer.defocus[1] else streaks
 
 
 def _splat(rows: Array, columns: Array, light: Array, shape: tuple[int, ...]) -> Array:

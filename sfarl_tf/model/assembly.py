@@ -8,11 +8,12 @@ from tensorflow import Tensor
 from sfarl_tf.specs.architecture import Architecture, GatedArchitecture, RbfArchitecture
 
 from . import extended
+from .gated.blur import BlurSpace, ThroughBlur, WienerStart
 from .gated.space import Folded
 from .gated.term import Gate, PooledFilters
 from .rbf.space import Planes
 from .rbf.term import RbfTerm, fidelity_parts, regularizer_parts
-from .stage import Problem, Stage, Term, box, unconstrained
+from .stage import Problem, Stage, Term, quadratic, weight_and_projection
 
 
 def _from_y(problem: Problem) -> Tensor:
@@ -28,20 +29,29 @@ class Parts(NamedTuple):
 def assemble(a: Architecture, seed: int = 0) -> Parts:
     names = {t: f"stage_{t + 1}" for t in range(a.stages)}
     if isinstance(a, GatedArchitecture):
-        return Parts(Folded(a), [_gated(a, t, seed, name) for t, name in names.items()])
+        stages = [_gated(a, t, seed, name) for t, name in names.items()]
+        if a.blurred:
+            return Parts(BlurSpace(a), stages, WienerStart(name="wiener"))
+        return Parts(Folded(a), stages)
     assert isinstance(a, RbfArchitecture)
     if not a.extended:
         return Parts(Planes(a), [_paper(a, t, name) for t, name in names.items()])
-    start = extended.Inverse(a, 1e-4, name="warm_start") if a.inverse else _from_y
+    start = extended.WarmStart(a, name="warm_start") if a.inverse else _from_y
     stages = [extended.Stage(a, t, name=name) for t, name in names.items()]
     return Parts(extended.Space(a), stages, start)
 
 
 def _gated(a: GatedArchitecture, t: int, seed: int, name: str) -> Stage:
-    return Stage(Term(PooledFilters(a.width, *a.shape(t), 64 * seed + t), Gate()), name=name)
+    filters, pooling = a.shape(t)
+    regularizer = Term(PooledFilters(a.width, filters, pooling, 64 * seed + t), Gate())
+    if t + 1 not in a.fidelity_stages:
+        return Stage(regularizer, name=name)
+    if a.blurred:  # a learned penalty on this residual gains only 0.03 dB
+        return Stage(regularizer, quadratic, 0.7, observe=ThroughBlur(0.01, 0.01), name=name)
+    fidelity = PooledFilters(a.width, a.fidelity_filters, pooling, 2**40 + 64 * seed + t)
+    return Stage(regularizer, Term(fidelity, Gate()), 1.0, name=name)
 
 
 def _paper(a: RbfArchitecture, t: int, name: str) -> Stage:
     regularizer, fidelity = RbfTerm(*regularizer_parts(a, t)), RbfTerm(*fidelity_parts(a, t))
-    project = box if a.box else unconstrained
-    return Stage(regularizer, fidelity, 1.0 if a.blurred else 0.2, project, name=name)
+    return Stage(regularizer, fidelity, *weight_and_projection(a), name=name)

@@ -6,20 +6,20 @@ Their files store each weight under the names of these classes and attributes, s
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import tensorflow as tf
 from tensorflow import Tensor
 
 from sfarl_tf.specs.architecture import RbfArchitecture
 
 from . import stage
+from .blur.inverse import CLUES, Inverse, blur_clues
 from .borders import length
-from .layer import Layer, serializable
+from .gain import Gain
 from .operators import Blur
 from .rbf.space import Planes
 from .rbf.term import RbfTerm, fidelity_parts, regularizer_parts
 
-_CLUES = {"fixed": 0, "given": 1, "estimated": 3}
+_CLUES = {"fixed": 0, "given": 1, "estimated": CLUES}
 
 
 @dataclass
@@ -37,43 +37,9 @@ class Space(Planes):
             clues.append(tf.math.log(tf.maximum(sigma, 0.25) / 25) * clues[0])
         if self.architecture.noise == "estimated" and isinstance(plain.operator, Blur):
             rows, columns = (tf.maximum(length(image, axis), self.least) for axis in (1, 2))
-            clues.append(_blur_clues(plain.y, plain.operator, tf.cast(rows * columns, tf.float32)))
+            power = plain.operator.fourier.forward(plain.y).power()
+            clues.append(blur_clues(power, plain.operator, tf.cast(rows * columns, tf.float32)))
         return Problem(plain.y, plain.operator, plain.picture, tf.concat(clues, 1))
-
-
-def _blur_clues(y: Tensor, blur: Blur, seen: Tensor | float) -> Tensor:
-    """The noise level, and the kernel's thinness and spread. `seen` pixels of `y` are real."""
-    power, roughness = blur.forth.power(), blur.fourier.roughness
-
-    def total(x: Tensor) -> Tensor:
-        return tf.expand_dims(tf.reduce_mean(x, [1, 2]), 1)
-
-    # Where the blur leaves least of a photograph, what remains is noise or the kernel's error.
-    weight = roughness / (power + 1e-4 * roughness) * 1e-4
-    weight = weight * weight
-    variance = total(weight * blur.fourier.forward(y).power()) / (total(weight) * seen)
-    noise = 0.5 * tf.math.log((variance + 0.1) / 4)
-    # An estimated kernel is smoother than a measured one, so thinness tells how far to trust it.
-    thinness = tf.math.log(total(power * roughness) / total(power) + 0.2)
-    spread = -0.5 * tf.math.log(total(power) * 40)
-    each = tf.ones([length(y, 0), 1])  # one kernel may serve the whole batch
-    return tf.concat([noise, thinness * each, spread * each], 1)
-
-
-@serializable
-class Gain(Layer):
-    """A positive number that follows a picture's clues: start · exp(b + clues · w), as [N, 1, 1].
-
-    It begins as `start` times the noise level to the given `power`.
-    """
-
-    def __init__(self, start: float = 1, clues: int = 0, power: float = 0, **kwargs: Any) -> None:
-        super().__init__({"start": start, "clues": clues, "power": power}, **kwargs)
-        self.start = start
-        self.exponents = self.add_value("exponents", power * (np.arange(clues + 1) == 1))
-
-    def call(self, clues: Tensor) -> Tensor:
-        return self.start * tf.exp(tf.reshape(tf.reduce_sum(clues * self.exponents, 1), [-1, 1, 1]))
 
 
 class Term(RbfTerm):
@@ -92,38 +58,28 @@ class Term(RbfTerm):
         return self.gain_out(clues) * super().call(self.gain_in(clues) * x)
 
 
-class Inverse(Layer):
-    """The learned damping that turns a blur's adjoint into a regularized inverse."""
+class WarmStart(Inverse):
+    """A Wiener filter, to start from."""
 
-    def __init__(self, a: RbfArchitecture, flat: float, **kwargs: Any) -> None:
-        super().__init__({}, **kwargs)
-        clues = _CLUES[a.noise]
-        self.flat, self.rough = Gain(flat, clues, 1.0), Gain(0.01, clues, 1.0)
-        self.thinning = Gain(1, clues)
+    def __init__(self, a: RbfArchitecture, **kwargs: Any) -> None:
+        super().__init__(1e-4, 0.01, _CLUES[a.noise], **kwargs)
 
-    def tune(self, problem: Problem) -> Blur:
-        assert isinstance(problem.operator, Blur)
-        clues = problem.clues
-        thinning = 0.2 * tf.math.log(self.thinning(clues))
-        return problem.operator.inverted(self.flat(clues), self.rough(clues), thinning)
-
-    def call(self, problem: Problem) -> Tensor:
-        """A Wiener filter, to start from."""
-        return self.tune(problem).adjoint(problem.y)
+    def call(self, problem: Any) -> Tensor:
+        return self.tune(problem.operator, problem.clues).adjoint(problem.y)
 
 
 class Stage(stage.Stage):
     def __init__(self, a: RbfArchitecture, index: int, **kwargs: Any) -> None:
         regularizer = Term(a, regularizer_parts(a, index))
         fidelity = Term(a, fidelity_parts(a, index) if a.fidelity_filters else (None, None))
-        project = stage.box if a.box else stage.unconstrained
-        super().__init__(regularizer, fidelity, 1.0 if a.blurred else 0.2, project, **kwargs)
+        super().__init__(regularizer, fidelity, *stage.weight_and_projection(a), **kwargs)
         self.sequential, self.quadratic = a.sequential, a.quadratic
-        self.inverse = Inverse(a, 0.01) if a.inverse else None
+        self.inverse = Inverse(0.01, 0.01, _CLUES[a.noise]) if a.inverse else None
         self.momentum = self.add_value("momentum", 0.0) if a.momentum and index else None
 
     def call(self, x: Tensor, problem: Any) -> Tensor:
-        operator = self.inverse.tune(problem) if self.inverse else problem.operator
+        operator = problem.operator
+        operator = self.inverse.tune(operator, problem.clues) if self.inverse else operator
         smoothed = x - self.regularizer(x, problem.clues)
         if self.momentum is not None:
             smoothed += self.momentum * (x - problem.before)

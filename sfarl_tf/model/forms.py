@@ -12,6 +12,7 @@ from tensorflow import Tensor
 class Form(NamedTuple):
     rbf_term: Callable[[Any, Tensor], Tensor] | None = None  # stands in for a whole RBF term
     precision: str = "float32"  # of a gated term's convolutions
+    on_cpu: bool = False  # it will run here, and never be exported
 
 
 def _fused(term: Any, x: Tensor) -> Tensor:
@@ -22,7 +23,7 @@ def _fused(term: Any, x: Tensor) -> Tensor:
     return fused_term(x, forth / step, back, table, term.filters.dilation)
 
 
-PLAIN, FUSED = Form(), Form(_fused)
+PLAIN, FUSED = Form(), Form(_fused, on_cpu=True)
 current: ContextVar[Form] = ContextVar("form", default=PLAIN)
 
 

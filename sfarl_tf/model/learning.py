@@ -91,6 +91,10 @@ class Stagewise(keras.Model):
             stages = self.stages[: None if self._greedy is None else self._greedy + 1]
             return problem.picture(self._descend(problem, stages))
 
+    def predict_step(self, data: Any) -> Tensor:
+        with forms.using(forms.Form(on_cpu=forms.fastest().on_cpu)):
+            return super().predict_step(data)
+
     def test_step(self, data: Any) -> dict[str, Tensor]:
         inputs, clean, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
         restored = self.restore(inputs)

@@ -23,6 +23,12 @@ class Identity:
         return x
 
 
+def unit_kernel(kernel: Tensor) -> Tensor:
+    """[N, h, w] that sums to 1, from a model's input."""
+    kernel = kernel[..., 0] if kernel.shape.rank == 4 else kernel
+    return kernel / tf.reduce_sum(kernel, [1, 2], keepdims=True)
+
+
 class Blur:
     """True convolution (it flips) of pictures that wrap round, each with its own kernel.
 

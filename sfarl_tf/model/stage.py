@@ -7,6 +7,8 @@ from typing import Any
 import tensorflow as tf
 from tensorflow import Tensor
 
+from sfarl_tf.specs.architecture import Architecture
+
 from .layer import Layer, serializable
 from .operators import Operator
 
@@ -39,6 +41,16 @@ def no_fidelity(residual: Tensor) -> Tensor:
 
 
 @serializable
+def quadratic(residual: Any) -> Any:
+    return residual
+
+
+@serializable
+def as_posed(problem: Problem) -> tuple[Tensor, Operator]:
+    return problem.y, problem.operator
+
+
+@serializable
 def unconstrained(x: Tensor, y: Tensor) -> Tensor:
     return x
 
@@ -47,6 +59,11 @@ def unconstrained(x: Tensor, y: Tensor) -> Tensor:
 def box(x: Tensor, y: Tensor) -> Tensor:
     """Rain only adds light: 0 ≤ x ≤ y."""
     return tf.minimum(tf.maximum(x, 0.0), y)
+
+
+def weight_and_projection(a: Architecture) -> tuple[float, Callable[[Tensor, Tensor], Tensor]]:
+    """The λ to start from, and the constraint."""
+    return 1.0 if a.blurred else 0.2, box if a.box else unconstrained
 
 
 @serializable
@@ -59,15 +76,16 @@ class Stage(Layer):
         fidelity: Callable[..., Tensor] = no_fidelity,
         weight: float = 0.0,
         project: Callable[[Tensor, Tensor], Tensor] = unconstrained,
+        observe: Callable[..., tuple[Any, Any]] = as_posed,
         **kwargs: Any,
     ) -> None:
         parts = {"regularizer": regularizer, "fidelity": fidelity, "project": project}
-        super().__init__(parts | {"weight": weight}, **kwargs)
+        super().__init__(parts | {"weight": weight, "observe": observe}, **kwargs)
         self.regularizer, self.fidelity, self.project = regularizer, fidelity, project
-        self.weight = weight and self.add_value("weight", weight)
+        self.weight, self.observe = weight and self.add_value("weight", weight), observe
 
     def call(self, x: Tensor, problem: Problem) -> Tensor:
-        y, operator = problem.y, problem.operator
+        y, operator = self.observe(problem=problem)
         residual = operator.apply(x) - y
         step = self.regularizer(x) + self.weight * operator.adjoint(self.fidelity(residual))
-        return self.project(x - step, y)
+        return self.project(x - step, problem.y)

@@ -64,17 +64,26 @@ class GatedArchitecture(Architecture):
     width: int = bounded(32, 16, 1024)  # the state's channels: the picture's, and memory
     filters: tuple[int, ...] = bounded((64, 64, 96, 96, 96, 64, 64, 64, 64), 2, 4096)
     pooling: tuple[int, ...] = bounded((1, 2, 4, 8, 4, 2, 1, 1, 1), 1, 16)
+    fidelity_stages: tuple[int, ...] = bounded((), 1, 64)  # those with a fidelity term, from 1
+    fidelity_filters: int = bounded(32, 2, 4096)  # unused under a blur, where it is quadratic
 
     @staticmethod
     def defaults(task: str, options: dict[str, Any]) -> dict[str, Any]:
-        return {"stages": 9, "plane": "colour"}
+        by_task: dict[str, dict[str, Any]] = {
+            "derain": {"box": True, "fidelity_stages": (3, 6, 8)},
+            "deblur": {"operator": "blur", "plane": "ycbcr", "fidelity_stages": (4, 6)},
+        }
+        return {"stages": 9, "plane": "colour"} | by_task.get(task, {})
 
     def __post_init__(self) -> None:
+        odd = any(n % 2 for n in (*self.filters, self.fidelity_filters))
         _refuse(
             (not (self.filters and self.pooling), "filters and pooling must each hold a number"),
-            (any(n % 2 for n in self.filters), "filters must be even: half of them are gates"),
+            (odd, "filters must be even: half of them are gates"),
             (any(n & (n - 1) for n in self.pooling), "pooling must be 1, 2, 4, 8 or 16"),
-            (self.blurred or self.box, 'operator and box need term = "rbf"'),
+            (self.blurred and self.channels > 1, 'plane "colour" needs the identity operator'),
+            (self.blurred and self.width < 20, "width must be at least 20 with the blur operator"),
+            (self.blurred and self.noise != "fixed", "optional noise needs the identity operator"),
             (self.noise not in ("fixed", "optional"), 'noise must be "fixed" or "optional"'),
         )
 

@@ -17,6 +17,9 @@ class Spectrum(NamedTuple):
     real: Tensor
     imag: Tensor
 
+    def __sub__(self, other: "Spectrum") -> "Spectrum":
+        return Spectrum(self.real - other.real, self.imag - other.imag)
+
     def times(self, other: "Spectrum") -> "Spectrum":
         (a, b), (c, d) = self, other
         return Spectrum(a * c - b * d, a * d + b * c)

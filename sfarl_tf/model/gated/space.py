@@ -1,6 +1,7 @@
 """The state: the picture folded to half size, and memory that starts at zero. [N, h, w, width]."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import tensorflow as tf
@@ -8,12 +9,13 @@ from tensorflow import Tensor
 
 from sfarl_tf.model.borders import at_least, length
 from sfarl_tf.model.operators import Identity
-from sfarl_tf.model.stage import Problem
+from sfarl_tf.model.stage import Problem, box
 from sfarl_tf.pictures.colour import OPPONENT
 from sfarl_tf.specs.architecture import GatedArchitecture
 
-_HAAR = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
-BANDS = _HAAR * [[3], [9], [9], [9]]  # a photograph's come to about the range of the gates
+# Haar's bands, scaled so that a photograph's come to about the range of the gates.
+DETAIL = 9 * np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
+BANDS = DETAIL / [[3], [1], [1], [1]]
 
 
 class Folded:
@@ -25,6 +27,7 @@ class Folded:
 
     def __init__(self, architecture: GatedArchitecture) -> None:
         channels, width, self.grid = architecture.channels, architecture.width, architecture.grid
+        self.box = architecture.box
         colours = OPPONENT / np.linalg.norm(OPPONENT, axis=1, keepdims=True)
         colours = colours if channels == 3 else colours[:1].sum(1, keepdims=True)
         fold = np.einsum("bp,oc->pcob", BANDS, colours).reshape(4 * channels, -1)
@@ -35,16 +38,23 @@ class Folded:
         self.hint = 3 * math.sqrt(colours[0, 0] * math.sqrt(3)) * np.eye(width, dtype="f")[-1]
 
     def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
-        image = inputs["image"]
-
-        def picture(x: Tensor) -> Tensor:
-            padded = tf.nn.depth_to_space(tf.nn.conv2d(x, self.unfold, 1, "VALID"), 2) + 0.5
-            return padded[:, : length(image, 1), : length(image, 2)]
-
-        y = tf.nn.conv2d(self._on_grid(image) - 0.5, self.fold, 2, "VALID")
+        y = tf.nn.conv2d(self._on_grid(inputs["image"]) - 0.5, self.fold, 2, "VALID")
         if "sigma" in inputs:
             y += tf.sqrt(tf.reshape(inputs["sigma"], [-1, 1, 1, 1])) * self.hint
-        return Problem(y, Identity(), picture)
+        return Problem(y, Identity(), self.picture_of(inputs["image"]))
+
+    def unfolded(self, x: Tensor) -> Tensor:
+        return tf.nn.depth_to_space(tf.nn.conv2d(x, self.unfold, 1, "VALID"), 2)
+
+    def picture_of(self, image: Tensor) -> Callable[[Tensor], Tensor]:
+        """The box has no simple form in the state, so it is applied on the way out."""
+
+        def picture(x: Tensor) -> Tensor:
+            x = self.unfolded(x)[:, : length(image, 1), : length(image, 2)] + 0.5
+            # Outside the box the true gradient is zero, and a model that strayed would stay there.
+            return tf.grad_pass_through(lambda x: box(x, image))(x) if self.box else x
+
+        return picture
 
     def _on_grid(self, image: Tensor) -> Tensor:
         image = at_least(image, self.grid)

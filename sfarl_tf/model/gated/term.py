@@ -62,16 +62,24 @@ class PooledFilters(Layer):
         if self.pooling > 1:
             x = tf.nn.avg_pool2d(x, self.pooling, self.pooling, "VALID")
         return tuple(
-            tf.nn.bias_add(tf.nn.conv2d(x, tf.cast(f, x.dtype), 1, "SAME"), tf.cast(b, x.dtype))
+            tf.nn.bias_add(_convolve(x, f), tf.cast(b, x.dtype))
             for f, b in self.convolutions()[:2]
         )
 
     def back(self, z: Tensor) -> Tensor:
-        x = tf.nn.conv2d(z, tf.cast(self.convolutions()[2], z.dtype), 1, "VALID")
-        x = tf.cast(x, tf.float32)
+        x = tf.cast(_convolve(z, self.convolutions()[2]), tf.float32)
         if self.pooling > 1:
             x = tf.image.resize(x, [length(x, axis) * self.pooling for axis in (1, 2)])
         return x
+
+
+def _convolve(x: Tensor, kernel: Tensor) -> Tensor:
+    kernel = tf.cast(kernel, x.dtype)
+    if x.shape[0] in (1, None) and (forms.current.get().on_cpu or tf.executing_eagerly()):
+        # Without AVX-512, oneDNN takes a thousand times longer for a batch of one. Not this way.
+        size = [*(length(x, axis) for axis in range(3)), kernel.shape[3]]
+        return tf.nn.conv2d_transpose(x, tf.transpose(kernel[::-1, ::-1], [0, 1, 3, 2]), size, 1)
+    return tf.nn.conv2d(x, kernel, 1, "SAME")
 
 
 def _orthogonal(rows: int, columns: int, rng: Generator) -> Array:

@@ -5,7 +5,7 @@ from tensorflow import Tensor
 
 from sfarl_tf.model.blur.surround import surround
 from sfarl_tf.model.borders import at_least, length
-from sfarl_tf.model.operators import Blur, Identity, ZeroPaddedBlur
+from sfarl_tf.model.operators import Blur, Identity, ZeroPaddedBlur, unit_kernel
 from sfarl_tf.model.stage import Problem
 from sfarl_tf.specs.architecture import RbfArchitecture
 
@@ -25,9 +25,7 @@ class Planes:
         y = at_least(image[..., 0] * 255, self.least)
         if not self.architecture.blurred:
             return Problem(y, Identity(), picture)
-        kernel, size = inputs["kernel"], (length(y, 1), length(y, 2))
-        kernel = kernel[..., 0] if kernel.shape.rank == 4 else kernel
-        kernel /= tf.reduce_sum(kernel, [1, 2], keepdims=True)
+        kernel, size = unit_kernel(inputs["kernel"]), (length(y, 1), length(y, 2))
         if self.architecture.border == "zero":
             return Problem(y, ZeroPaddedBlur(kernel, *size), picture)
         y, blur = (y, Blur(kernel, *size)) if periodic else surround(y, kernel)

@@ -1,0 +1,48 @@
+"""The parts of an ONNX graph that tf2onnx converts, for the written parts to be joined to."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import onnx
+import tensorflow as tf
+import tf2onnx
+
+from .onnx_graph import OPSET
+
+
+def traced(
+    function: Callable[..., list[tf.Tensor]],
+    inputs: Mapping[str, Sequence[str | int]],
+    outputs: Sequence[str],
+    **options: Any,
+) -> onnx.GraphProto:
+    """`inputs` are names and shapes, in which a word stands for any size."""
+    specs = [
+        tf.TensorSpec([n if isinstance(n, int) else None for n in shape], name=name)
+        for name, shape in inputs.items()
+    ]
+    logging.getLogger("tf2onnx").setLevel(logging.ERROR)  # it warns of every dynamic shape
+    function = tf.function(function, autograph=False)
+    graph = tf2onnx.convert.from_function(function, specs, OPSET, **options)[0].graph
+    kept = dict(zip((value.name for value in graph.output), outputs, strict=True))
+    _shorten_names(graph, kept | {name: name for name in (*inputs, "")})
+    return graph
+
+
+def channels_last(x: tf.Tensor) -> tf.Tensor:
+    """An input of one channel, with no transpose."""
+    return x if x.shape.rank == 1 else tf.expand_dims(tf.squeeze(x, 1), 3)
+
+
+def _shorten_names(graph: onnx.GraphProto, names: dict[str, str]) -> None:
+    """TensorFlow's names would be a third of the file."""
+
+    def short(name: str) -> str:
+        return names.setdefault(name, f"v{len(names)}")
+
+    for node in graph.node:
+        node.name = ""
+        node.input[:], node.output[:] = map(short, list(node.input)), map(short, list(node.output))
+    for constant in graph.initializer:
+        constant.name = short(constant.name)

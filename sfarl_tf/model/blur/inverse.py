@@ -1,0 +1,49 @@
+"""Aᵀ(AAᵀ + ε)⁻¹ in place of Aᵀ, with an ε that is learned from clues to the noise and the kernel."""
+
+from typing import Any
+
+import tensorflow as tf
+from tensorflow import Tensor
+
+from sfarl_tf.model.borders import length
+from sfarl_tf.model.gain import Gain
+from sfarl_tf.model.layer import Layer, serializable
+from sfarl_tf.model.operators import Blur
+
+CLUES = 3
+
+
+def blur_clues(power_of_y: Tensor, blur: Blur, seen: Tensor | float) -> Tensor:
+    """[N, 3]: the noise level, and the kernel's thinness and spread.
+
+    y is in grey levels, and `seen` of its pixels are real.
+    """
+    power, roughness = blur.forth.power(), blur.fourier.roughness
+
+    def total(x: Tensor) -> Tensor:
+        return tf.expand_dims(tf.reduce_mean(x, [1, 2]), 1)
+
+    # Where the blur leaves least of a photograph, what remains is noise or the kernel's error.
+    weight = roughness / (power + 1e-4 * roughness) * 1e-4
+    weight = weight * weight
+    variance = total(weight * power_of_y) / (total(weight) * seen)
+    noise = 0.5 * tf.math.log((variance + 0.1) / 4)
+    # An estimated kernel is smoother than a measured one, so thinness tells how far to trust it.
+    thinness = tf.math.log(total(power * roughness) / total(power) + 0.2)
+    spread = -0.5 * tf.math.log(total(power) * 40)
+    each = tf.ones([length(power_of_y, 0), 1])  # one kernel may serve the whole batch
+    return tf.concat([noise, thinness * each, spread * each], 1)
+
+
+@serializable
+class Inverse(Layer):
+    """ε = flat + rough·|∇|², both of which start in proportion to the noise."""
+
+    def __init__(self, flat: float, rough: float, clues: int = CLUES, **kwargs: Any) -> None:
+        super().__init__({"flat": flat, "rough": rough, "clues": clues}, **kwargs)
+        self.flat, self.rough = Gain(flat, clues, 1.0), Gain(rough, clues, 1.0)
+        self.thinning = Gain(1, clues)
+
+    def tune(self, blur: Blur, clues: Tensor) -> Blur:
+        thinning = 0.2 * tf.math.log(self.thinning(clues))
+        return blur.inverted(self.flat(clues), self.rough(clues), thinning)
