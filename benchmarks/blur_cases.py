@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from PIL import Image
 from scipy import ndimage
 
 from sfarl_tf import kernels
@@ -33,8 +34,12 @@ def _facade(photo: Array, rng: Generator) -> Array:
     cell = photo[top : top + height, left : left + width].copy()
     cell[: rng.integers(1, 4)], cell[:, : rng.integers(1, 4)] = rng.random(2)
     at = np.indices(photo.shape[:2], np.float32)
-    at = np.tensordot(np.eye(2) + rng.normal(0, 0.08, (2, 2)), at, 1) / (1 + at[0] * rng.normal(0, 1e-4))
-    planes = [ndimage.map_coordinates(cell[..., c], at, order=1, mode="grid-wrap") for c in range(3)]
+    at = np.tensordot(np.eye(2) + rng.normal(0, 0.08, (2, 2)), at, 1) / (
+        1 + at[0] * rng.normal(0, 1e-4)
+    )
+    planes = [
+        ndimage.map_coordinates(cell[..., c], at, order=1, mode="grid-wrap") for c in range(3)
+    ]
     wall = np.dstack(planes) * (0.7 + 0.3 * photo)
     sky = rng.integers(len(photo) // 2)
     wall[:sky] = photo[:sky]
@@ -90,14 +95,31 @@ BLURRED: dict[str, Callable[[Generator], Array]] = {
     "defocus": lambda rng: kernels.disk(rng.uniform(2.5, 9)),
     "softness": lambda rng: kernels.gaussian(rng.uniform(1.5, 3.5)),
 }
-MIX = [*SHARP, *BLURRED, *["photograph", "enlarged", "shallow focus"] * 2, *["shake"] * 6, "defocus"]
+MIX = [
+    *SHARP,
+    *BLURRED,
+    *["photograph", "enlarged", "shallow focus"] * 2,
+    *["shake"] * 6,
+    "defocus",
+]
 CAMERAS = [
     Degradation(noise=Noise((0.3, 3))),
     Degradation(noise=Noise((0.3, 3)), jpeg=Jpeg((70, 95))),
-    Degradation(
-        highlights=0.5, linear_light=1, camera=Camera((3e-5, 8e-4)), jpeg=Jpeg((80, 97))
-    ),
+    Degradation(highlights=0.5, linear_light=1, camera=Camera((3e-5, 8e-4)), jpeg=Jpeg((80, 97))),
 ]
+
+
+def turned(photo: Array, rng: Generator, roll: float) -> Array:
+    """A plane, shaken by a camera that also rolls: `roll` pixels of that at half its width."""
+    path = ndimage.gaussian_filter1d(rng.normal(size=(48, 3)), 6, axis=0).cumsum(0)
+    path = (path - path.mean(0)) / np.ptp(path, axis=0) * [*rng.uniform(8, 26, 2), roll]
+    image, total = Image.fromarray(photo), np.zeros_like(photo)
+    for right, down, turn in path:
+        degrees = np.degrees(2 * turn / max(photo.shape))
+        total += np.asarray(
+            image.rotate(degrees, Image.Resampling.BILINEAR, translate=(right, down))
+        )
+    return total / len(path) + rng.normal(0, 1.5 / 255, photo.shape).astype(np.float32)
 
 
 def made(data: Path, count: int, seed: int) -> Iterator[Made]:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sfarl_tf.errors import SfarlError, guarding
 from sfarl_tf.files import write_bytes, write_to_stdout
@@ -14,7 +14,7 @@ from sfarl_tf.pictures.pixels import Array
 
 from .plan import PIPE, Job
 from .restorer import Restorer
-from .tasks import Hints
+from .tasks import Findings, Hints
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,7 @@ class Options:
 class Product(NamedTuple):
     data: bytes
     notes: list[str]
-    kernel: Array | None
-    sigma: float | None
+    findings: Findings
     model: str
     seconds: float
 
@@ -47,7 +46,7 @@ class Outcome:
     status: Literal["restored", "skipped", "failed"]
     error: str | None = None
     notes: list[str] = field(default_factory=list)
-    sigma: float | None = None
+    facts: dict[str, Any] = field(default_factory=dict)
     model: str | None = None
     seconds: float = 0.0
 
@@ -73,14 +72,14 @@ def produce(restorer: Restorer, options: Options, job: Job, data: bytes, hints: 
         picture = decode(data, str(job.source), options.max_megapixels)
         frames = [restorer.treat(frame, hints) for frame in picture.frames]
         untouched = all(a.picture is b for a, b in zip(frames, picture.frames, strict=True))
-        format, treatment = job.format or picture.format or "PNG", frames[0].treatment
-        notes = [*hints.notes, *([treatment.note] if treatment.note and untouched else [])]
+        format, findings = job.format or picture.format or "PNG", frames[0].findings
+        notes = [*hints.notes, *([findings.note] if findings.note and untouched else [])]
         if not untouched or format != picture.format or options.quality or options.strip:
             picture = picture.with_frames([frame.picture for frame in frames])
             data = encode(picture, format, options.quality, options.strip)
             notes += picture.notes
     seconds = time.perf_counter() - began - sum(frame.waited for frame in frames)
-    return Product(data, notes, treatment.kernel, treatment.sigma, frames[0].model, seconds)
+    return Product(data, notes, findings, frames[0].model, seconds)
 
 
 def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
@@ -88,12 +87,12 @@ def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
     try:
         like = job.source.stat() if job.source != PIPE and job.source.is_file() else None
         made = make()
-        if job.kernel_target and made.kernel is not None:
-            save_kernel(options.turned(made.kernel), job.kernel_target)
+        if job.kernel_target and (kernel := made.findings.kernel) is not None:
+            save_kernel(options.turned(kernel), job.kernel_target)
         if job.target == PIPE:
             write_to_stdout(made.data)
         else:
             write_bytes(job.target, made.data, like)
     except SfarlError as error:
         return Outcome(job, "failed", str(error))
-    return Outcome(job, "restored", None, made.notes, made.sigma, made.model, made.seconds)
+    return Outcome(job, "restored", None, made.notes, made.findings.facts, made.model, made.seconds)

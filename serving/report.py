@@ -55,7 +55,8 @@ def write_report(path: Path, outcomes: Sequence[Outcome], model: str, seconds: f
             "error": outcome.error,
             "notes": outcome.notes,
             "model": outcome.model,
-            "sigma": outcome.sigma,
+            "sigma": None,
+            **outcome.facts,
             "seconds": round(outcome.seconds, 3),
         }
         for outcome in outcomes

@@ -11,7 +11,7 @@ import numpy as np
 from sfarl_tf.errors import UsageError
 from sfarl_tf.files import PathLike
 from sfarl_tf.kernels import load_kernel
-from sfarl_tf.pictures import Picture, colour
+from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.pictures.transparency import fill_hidden
 from sfarl_tf.specs.metadata import Metadata
@@ -19,14 +19,14 @@ from sfarl_tf.specs.tables import spelt, suggestion
 
 from .photos import Photo, check_values, in_kind
 from .session import Model, Session
-from .tasks import TASKS, Hints, Task, Treatment
-from .tiles import restore_in_tiles
+from .tasks import TASKS, Findings, Hints, Task, Treatment
+from .tiles import Tiling, restore_in_tiles
 from .workers import Turn
 
 
 class Restored(NamedTuple):
     picture: Picture
-    treatment: Treatment
+    findings: Findings
     model: str
     waited: float  # seconds, for other pictures' tiles
 
@@ -100,50 +100,48 @@ class Restorer:
         # Grey that was saved as RGB must give what the grey file gives.
         if pixels.ndim == 3 and self.metadata.plane != "studio-luma" and _is_grey(pixels):
             pixels = pixels[..., 0]
-        session = self._session_for(pixels, hints)
         if self._dehaze:
             from .haze import dehaze
 
             pixels = dehaze(pixels)
 
-        treatment = self._task.diagnose(pixels, session.metadata, hints)
-        turn, result = Turn(session.workers, self._free), pixels
-        if (tiling := treatment.tiling) and self._strength:
-            tiling = tiling if self._tile is None else tiling._replace(side=self._tile)
-            restore = partial(self._restore_tile, session, treatment)
-            result = restore_in_tiles(pixels, restore, tiling, turn.map)
-            treatment = self._task.review(pixels, result, treatment, session.name)
-            result = result if treatment.tiling else pixels
-        return Restored(_with_pixels(picture, result, hidden), treatment, session.name, turn.waited)
+        treatment = self._task.diagnose(pixels, hints, partial(self._opened, hints))
+        turn, result = Turn(treatment.session.workers, self._free), pixels
+        if treatment.restore and self._strength:
+            result = self._apply(treatment, pixels, turn)
+            treatment = self._task.review(pixels, result, treatment)
+        picture = _with_pixels(picture, result if treatment.restore else pixels, hidden)
+        return Restored(picture, treatment.findings, treatment.session.name, turn.waited)
 
-    def _session_for(self, pixels: Array, hints: Hints) -> Session:
-        session = self._usual
-        if self._defaults:
-            if (name := self._task.model_for(pixels, hints)) not in self._defaults:
-                model, stages = Model(name), self._stages
-                # --stages counts in the usual model; another stops at the same share of its own.
-                stages = stages and math.ceil(stages * model.metadata.stages / self.metadata.stages)
-                self._defaults[name] = self._open(model, stages=stages)
-            session = self._defaults[name]
+    def _opened(self, hints: Hints, name: str) -> Session:
+        if self._defaults and name not in self._defaults:
+            model, stages = Model(name), self._stages
+            # --stages counts in the usual model; another stops at the same share of its own.
+            stages = stages and math.ceil(stages * model.metadata.stages / self.metadata.stages)
+            self._defaults[name] = self._open(model, stages=stages)
+        session = self._defaults.get(name, self._usual)
         check_hints(hints, session.name, session.metadata)
         return session
 
-    def _restore_tile(self, session: Session, treatment: Treatment, values: Array) -> Array:
-        plane, names = session.metadata.plane, session.metadata.inputs[1:]
-        planes = colour.split(values, plane)
-        kernel = None if treatment.kernel is None else treatment.kernel[None]
+    def _apply(self, treatment: Treatment, pixels: Array, turn: Turn) -> Array:
+        def restore(values: Array) -> Array:
+            restored = treatment.restore(values) if treatment.restore else values
+            return (
+                restored if self._strength == 1 else values + self._strength * (restored - values)
+            )
 
-        def run(part: Array, gain: float) -> Array:
-            given = {"kernel": kernel, "sigma": (treatment.sigma or 0) / 255 * gain}
-            return session(part, {name: given[name] for name in names})
-
-        if session.metadata.channels == 3:
-            results = run(np.broadcast_to(planes, (3, *values.shape[:2])), 1)
-        else:
-            gains = colour.noise_gains(values.ndim, plane)
-            results = np.concatenate(list(map(run, planes[:, None], gains)))
-        restored = treatment.finish(values, colour.merge(values, planes, results, plane))
-        return restored if self._strength == 1 else values + self._strength * (restored - values)
+        tiling = treatment.tiling or Tiling.of(treatment.session.metadata)
+        tiling = tiling if self._tile is None else tiling._replace(side=self._tile)
+        part, spared = pixels[treatment.window], treatment.spared
+        seen = part if spared is None else fill_hidden(part, spared)
+        restored = restore_in_tiles(seen, restore, tiling, turn.map)
+        if spared is not None:
+            restored[spared] = part[spared]
+        if restored.shape == pixels.shape:
+            return restored
+        framed = pixels.copy()
+        framed[treatment.window] = restored
+        return framed
 
 
 def check_hints(hints: Hints, name: str, model: Metadata) -> None:

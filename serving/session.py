@@ -1,6 +1,6 @@
 """An exported model, open in onnxruntime."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import onnxruntime
 from sfarl_tf.cores import cores
 from sfarl_tf.errors import SfarlError, UsageError, cause, naming
 from sfarl_tf.files import PathLike, read_bytes
+from sfarl_tf.pictures import colour
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.metadata import onnx_metadata, stage_tensor
 from sfarl_tf.specs.shipped import locate, shipped
@@ -64,13 +65,22 @@ class Session:
                 " for CUDA's libraries, pip install 'sfarl-tf[cuda]'"
             )
 
-    def __call__(self, planes: Array, given: Mapping[str, Any]) -> Array:
-        """[channels, H, W] in 0..1, restored. `given` has the model's other inputs."""
-        feed = {name: np.asarray(value, np.float32)[None] for name, value in given.items()}
+    def restore(self, values: Array, kernel: Array | None = None, sigma: float = 0) -> Array:
+        """[H, W] or [H, W, 3] in 0..1, through the planes that the model takes."""
+        plane, told = self.metadata.plane, None if kernel is None else kernel[None]
+        planes = colour.split(values, plane)
+        if self.metadata.channels == 3:
+            results = self._run(np.broadcast_to(planes, (3, *values.shape[:2])), told, sigma)
+        else:
+            each = zip(planes[:, None], colour.noise_gains(values.ndim, plane), strict=False)
+            results = np.concatenate([self._run(part, told, sigma * gain) for part, gain in each])
+        return colour.merge(values, planes, results, plane)
+
+    def _run(self, planes: Array, kernel: Array | None, sigma: float) -> Array:
+        given = {"image": planes, "kernel": kernel, "sigma": sigma}
+        feed = {name: np.asarray(given[name], np.float32)[None] for name in self.metadata.inputs}
         try:
-            [restored] = self._session.run(
-                None, feed | {"image": planes.astype("f", copy=False)[None]}
-            )[0]
+            [restored] = self._session.run(None, feed)[0]
         except Exception as error:
             raise SfarlError(f"{self.name} failed to run: {cause(error)}") from error
         if not np.isfinite(restored).all():

@@ -15,7 +15,9 @@ from sfarl_tf.pictures.pixels import Array, resized, to_unit
 
 from .overlays import OVERLAYS, overlaid, write
 
-Drawing = Literal["text", "gradient", "stars", "shapes", "cells", "bars", "wires", "grass", "lettering"]
+Drawing = Literal[
+    "text", "gradient", "stars", "shapes", "cells", "bars", "wires", "grass", "lettering"
+]
 FINER = 2  # shapes are drawn larger and then reduced, to soften their edges
 
 

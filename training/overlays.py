@@ -27,7 +27,9 @@ def overlaid(kind: str, ground: Array, colour: tuple[int, ...], rng: Generator) 
     shading = 1 + evenly(rng, 0.02, 0.2) * resized(rng.normal(size=(1, 4, 4)), side, side)[0]
     ground = ground if ground.ndim == 3 else ground[..., None]
     if kind == "bars" and rng.random() < 0.4:  # each casts a shadow
-        ground = ground * (1 - rng.uniform(0.2, 0.8) * np.roll(cover, rng.choice([-2, 1]), 1))[..., None]
+        ground = (
+            ground * (1 - rng.uniform(0.2, 0.8) * np.roll(cover, rng.choice([-2, 1]), 1))[..., None]
+        )
     cover = cover[..., None] * rng.uniform(0.1, 1.3) ** 0.5
     return ground + cover.clip(0, 1) * (paint * shading[..., None] - ground)
 
@@ -96,7 +98,9 @@ def _grass(side: int, rng: Generator) -> Array:
     """Blades, twigs and fur: they bend, and no two are parallel."""
     length, lean, width = evenly(rng, 10, 70), rng.normal(0, 0.4), evenly(rng, 0.5, 2.2)
     spread, curves = rng.uniform(0.2, 0.6), []
-    for root in rng.uniform(0, side + length / 2, (int(side**2 / length * evenly(rng, 0.15, 0.7)), 2)):
+    for root in rng.uniform(
+        0, side + length / 2, (int(side**2 / length * evenly(rng, 0.15, 0.7)), 2)
+    ):
         turns = lean + np.cumsum(rng.normal(0, spread, 2))
         steps = np.stack([np.sin(turns), -np.cos(turns)], 1) * length * rng.uniform(0.25, 0.7)
         curves.append((root + np.cumsum([[0, 0], *steps], 0), width, int(rng.integers(256))))

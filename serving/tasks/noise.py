@@ -7,41 +7,45 @@ import numpy as np
 from sfarl_tf.pictures.noise_evidence import was_noisy
 from sfarl_tf.pictures.noise_level import estimate_sigma, removed_sigma
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import Metadata
 
-from ..tiles import Tiling
-from .task import Hints, Task, Treatment
+from .task import Findings, Hints, Opener, Task, Treatment
 
 LEVELS = 4096
-NONE_FOUND = "no noise was found, so it is left as it is"
+NONE_FOUND = Findings("no noise was found, so it is left as it is", facts={"sigma": 0.0})
 
 
 class Noise(Task):
     models = ("denoise-colour", "denoise-colour-large", "denoise-grey")
 
-    def model_for(self, pixels: Array, hints: Hints) -> str:
-        blind, told, grey = self.models
-        return grey if pixels.ndim == 2 else blind if hints.sigma is None else told
-
-    def diagnose(self, pixels: Array, model: Metadata, hints: Hints) -> Treatment:
-        sigma = hints.sigma
-        if sigma is None and model.noise == "given":
+    def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
+        (blind, told, grey), sigma = self.models, hints.sigma
+        session = opened(grey if pixels.ndim == 2 else blind if sigma is None else told)
+        must_be_told = session.metadata.noise == "given"
+        if sigma is None and must_be_told:
             sigma = 255 * estimate_sigma(pixels)
         if sigma == 0:
-            return Treatment(None, sigma=0.0, note=NONE_FOUND if hints.sigma is None else None)
-        treatment = Treatment(Tiling.of(model), sigma=sigma)
+            return Treatment(session, None, NONE_FOUND if hints.sigma is None else _level(0.0))
         in_range = pixels.dtype.kind != "f" or 0 <= pixels.min() <= pixels.max() <= 1
-        if sigma and model.noise == "given" and in_range:  # such a model learns unclipped noise
-            return replace(treatment, finish=lambda _, means: declip(means, sigma / 255))
-        return treatment
 
-    def review(self, before: Array, after: Array, treatment: Treatment, model: str) -> Treatment:
-        if treatment.sigma is not None:
+        def restore(values: Array) -> Array:
+            level = (sigma or 0) / 255
+            means = session.restore(values, sigma=level)
+            # A model that must be told learns from unclipped noise.
+            return declip(means, level) if must_be_told and in_range else means
+
+        return Treatment(session, restore, _level(sigma))
+
+    def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
+        if treatment.findings.facts["sigma"] is not None:
             return treatment
         # A user's own model may be for damage of any kind.
-        if model in self.models and not was_noisy(before, after):
-            return Treatment(None, sigma=0.0, note=NONE_FOUND)
-        return replace(treatment, sigma=255 * removed_sigma(before, after))
+        if treatment.session.name in self.models and not was_noisy(before, after):
+            return Treatment(treatment.session, None, NONE_FOUND)
+        return replace(treatment, findings=_level(255 * removed_sigma(before, after)))
+
+
+def _level(sigma: float | None) -> Findings:
+    return Findings(facts={"sigma": sigma})
 
 
 def declip(means: Array, sigma: float) -> Array:

@@ -1,13 +1,16 @@
 """What serving asks of each kind of damage."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import Metadata
+from sfarl_tf.pictures.pixels import WHOLE, Array, Window
 
+from ..session import Session
 from ..tiles import Tiling
+
+# A shipped model's name → that model, or the one that the user named in its place
+Opener = Callable[[str], Session]
 
 
 @dataclass(frozen=True)
@@ -23,29 +26,36 @@ class Hints:
 
 
 @dataclass(frozen=True)
-class Treatment:
-    """What to do to one picture. With no `tiling`, nothing; the `note` says why."""
+class Findings:
+    """What is said of one picture."""
 
-    tiling: Tiling | None
+    note: str | None = None  # why it is left as it is
     kernel: Array | None = None
-    sigma: float | None = None
-    note: str | None = None
-    # (a tile's values, what the model made of them) → the result
-    finish: Callable[[Array, Array], Array] = lambda _, restored: restored
+    facts: dict[str, Any] = field(default_factory=dict)  # for its entry in the report
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What to do to one picture. With no `restore`, nothing."""
+
+    session: Session
+    restore: Callable[[Array], Array] | None  # a tile's values in 0..1
+    findings: Findings = field(default_factory=Findings)
+    tiling: Tiling | None = None  # in place of the model's own
+    window: Window = WHOLE  # what lies outside it stays as it is
+    spared: Array | None = None  # and so do these pixels within it
 
 
 class Task:
     """As it stands, this runs one model on the whole picture. A subclass adds what is special."""
 
     # The shipped models that serve when none is named. The first is the usual one.
-    models: ClassVar[tuple[str, ...]]
+    models: ClassVar[tuple[str, ...]] = ("",)
 
-    def model_for(self, pixels: Array, hints: Hints) -> str:
-        return self.models[0]
+    def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
+        session = opened(self.models[0])
+        return Treatment(session, session.restore)
 
-    def diagnose(self, pixels: Array, model: Metadata, hints: Hints) -> Treatment:
-        return Treatment(Tiling.of(model))
-
-    def review(self, before: Array, after: Array, treatment: Treatment, model: str) -> Treatment:
+    def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
         """The treatment, with what only its result can tell. It may yet be called off."""
         return treatment

@@ -6,7 +6,17 @@ A kernel is a 2-D float32 array that sums to 1, oriented for true convolution, w
 
 from .files import SUFFIXES, kernel_files, load_kernel, save_kernel
 from .formulas import is_formula
-from .shapes import MAX_SIZE, check_fit, disk, gaussian, motion, normalise, on_canvas, trace
+from .shapes import (
+    MAX_SIZE,
+    check_fit,
+    disk,
+    gaussian,
+    is_round,
+    motion,
+    normalise,
+    on_canvas,
+    trace,
+)
 
 __all__ = [
     "MAX_SIZE",
@@ -15,6 +25,7 @@ __all__ = [
     "disk",
     "gaussian",
     "is_formula",
+    "is_round",
     "kernel_files",
     "load_kernel",
     "motion",

@@ -47,6 +47,12 @@ def on_canvas(kernel: Array, side: int) -> Array:
     return np.pad(kernel, [(b, side - n - b) for b, n in zip(before, kernel.shape, strict=True)])
 
 
+def is_round(kernel: Array, tolerance: float = 0.02) -> bool:
+    """Whether it looks the same after a quarter turn, as a lens's blur does and no shake."""
+    square = on_canvas(kernel, max(kernel.shape) | 1)
+    return len(square) > 1 and bool(np.abs(square - np.rot90(square)).sum() < tolerance)
+
+
 def disk(radius: float) -> Array:
     """Each pixel weighted by the share of it that the disk covers."""
     check_size(2 * radius)

@@ -7,6 +7,8 @@ from numpy.typing import DTypeLike, NDArray
 from PIL import Image
 
 Array = NDArray[Any]
+Window = tuple[slice, slice]
+WHOLE: Window = np.s_[:, :]
 
 
 def to_unit(pixels: Array) -> Array:

@@ -4,11 +4,10 @@ import numpy as np
 from scipy import ndimage
 
 from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import Array, to_unit
+from sfarl_tf.pictures.pixels import Array, Window, to_unit
 
 from .sharpness import BLOCK, SHARP, of_subject
 
-Window = tuple[slice, slice]
 LEVEL = 1 / 255
 LEAST_SIDE = 48  # of a photograph that is worth looking into
 STAMP_BAND = 0.3  # of the frame, from each side: where date stamps and captions are put
@@ -41,7 +40,8 @@ def _bar(pixels: Array, inset: int) -> int:
         beyond, plain = step[last + 1 : last + 5].max(), variation[max(row - 4, 0) : row + 1].min()
         abrupt = step[row] > 2.3 * beyond and step[row] >= step[row - 1 : row + 2].max(initial=0)
         if abrupt and max(plain, variation[0] / 2) < min(
-            LEVEL / 2 + 0.05 * step[row], LEVEL / 2 + variation[last + 2] / 5):
+            LEVEL / 2 + 0.05 * step[row], LEVEL / 2 + variation[last + 2] / 5
+        ):
             return int(last)
     return 0
 

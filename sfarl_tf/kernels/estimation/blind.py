@@ -1,20 +1,15 @@
-"""A kernel for a whole photograph."""
+"""The estimators of shake, and the region that they are shown."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
-from sfarl_tf.errors import UsageError
-from sfarl_tf.kernels.convolution import make_periodic, spectrum
-from sfarl_tf.kernels.shapes import MAX_SIZE
 from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import Array, to_unit
-from sfarl_tf.specs.tables import suggestion
+from sfarl_tf.pictures.pixels import WHOLE, Array, Window, to_unit
 
 from .cho_lee import cho_lee
 from .l0 import l0
-from .pyramid import point
 from .xu_jia import xu_jia
 
 # (a blurred plane in 0..1, the kernel's greatest side) → the kernel
@@ -23,49 +18,21 @@ ESTIMATORS: dict[str, Callable[[Array, int], Array]] = {
     "cho-lee": cho_lee,
     "xu-jia": xu_jia,
 }
-LEAST_IMPRINT = 0.6  # real blurs measured 0.85 and more; most imagined ones 0.4 and less
-REGION = 640  # a larger photograph is judged by a region of about this side
 
 
-def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0") -> Array:
-    """From grey or RGB pixels. `size` bounds its sides; by default it suits the picture."""
-    if estimator not in ESTIMATORS:
-        raise UsageError(
-            f"no estimator is named {estimator!r}: {suggestion(estimator, ESTIMATORS)}"
-        )
-    if size is not None and not 3 <= size <= MAX_SIZE:
-        raise UsageError(f"the kernel size must be from 3 to {MAX_SIZE}, not {size}")
-    shorter = min(pixels.shape[:2])
-    size = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
-    plane = luma(to_unit(pixels[best_region(pixels, max(REGION, 6 * size))]))
-    if size < 3 or np.ptp(plane) < 1e-3:
-        return point(1)
-    kernel = _centred(ESTIMATORS[estimator](plane, size), size)
-    # In a sharp photograph an estimator may take repeated edges for shake.
-    return kernel if _imprint(plane, kernel) > LEAST_IMPRINT else point(1)
+def estimate_shake(plane: Array, size: int, estimator: str) -> Array:
+    return _centred(ESTIMATORS[estimator](plane, size), size)
 
 
-def _imprint(plane: Array, kernel: Array) -> float:
-    """How far the plane's spectrum dips where the kernel's does: near 1 if it was blurred by it.
-
-    A photograph's own spectrum is fitted alongside, as a power law with a preferred direction.
-    """
-    power = np.abs(fft.rfft2(make_periodic(plane))) ** 2
-    gain = np.abs(spectrum(kernel, plane.shape)) ** 2
-    frequency = fft.rfftfreq(plane.shape[1]) + 1j * fft.fftfreq(plane.shape[0])[:, None]
-    band = (np.abs(frequency) > 0.01) & (np.abs(frequency) < 0.2)
-    radius, turn = np.abs(frequency[band]), np.exp(2j * np.angle(frequency[band]))
-    causes = [np.log(gain[band] + 0.01), np.log(radius), turn.real, turn.imag, np.ones_like(radius)]
-    return float(np.linalg.lstsq(np.stack(causes, 1), np.log(power[band] + 1e-9))[0][0])
-
-
-def best_region(pixels: Array, side: int) -> tuple[slice, slice]:
+def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window:
     """Where strong edges run in every direction, and little is burnt out."""
     stride = max(1, min(side // 80, min(pixels.shape[:2]) // 2))
     if max(pixels.shape[:2]) <= side or min(pixels.shape[:2]) < 2:
-        return np.s_[:, :]
+        return WHOLE
     small = ndimage.gaussian_filter(luma(to_unit(pixels[::stride, ::stride])), 0.7)
     burnt = ndimage.maximum_filter(small, 5) > 0.97
+    if avoid:
+        burnt[tuple(slice(part.start // stride, part.stop // stride) for part in avoid)] = True
     down, across = (gradient * ~burnt for gradient in np.gradient(small))
     a, b, c = (
         ndimage.uniform_filter(x, side // stride, mode="constant")

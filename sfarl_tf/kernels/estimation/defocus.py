@@ -72,5 +72,7 @@ def _errors(gains: Array, frequency: Array, profile: Array) -> Array:
         share = special.expit(scene - noise)[:, None]
         slopes = np.concatenate([share * shapes[:3], (1 - share) * shapes[3:]], 1) * weight
         pull = slopes @ misfit[..., None] + ((usual - values) @ firmness)[..., None]
-        values += np.linalg.solve(slopes @ slopes.swapaxes(1, 2) + firmness, pull)[..., 0].clip(-3, 3)
+        values += np.linalg.solve(slopes @ slopes.swapaxes(1, 2) + firmness, pull)[..., 0].clip(
+            -3, 3
+        )
     return np.mean(misfit**2, 1) + 1e-3

@@ -22,19 +22,36 @@ FIRST_PRICE, LAST_PRICE = 0.015, 1e-3  # of an edge pixel: the strongest edges c
 
 
 def l0(blurred: Array, size: int) -> Array:
-    prices = iter(np.geomspace(FIRST_PRICE, LAST_PRICE, ROUNDS * len(levels(size))).tolist())
+    return _fitted(blurred, size, levels(size), ROUNDS, FIRST_PRICE)
+
+
+def l0_from(blurred: Array, near: Array) -> Array:
+    """From a kernel that is nearly right, so on the finer scales alone."""
+    return _fitted(blurred, int(1.2 * len(near)) + 4, [0.5**0.5, 1], 3, 3 * LAST_PRICE, near)
+
+
+def _fitted(
+    blurred: Array,
+    size: int,
+    zooms: list[float],
+    rounds: int,
+    price: float,
+    start: Array | None = None,
+) -> Array:
+    prices = iter(np.geomspace(price, LAST_PRICE, rounds * len(zooms)).tolist())
     # A long shake is faint all along its path. It needs more ridge and less toll than a short
     # one, or its brightest point takes all the weight.
     toll = 0.003 * min(1, 35 / size) ** 4
 
     def improve(scale: Scale, kernel: Array) -> Array:
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             fit = KernelFit(scale, _few_edges(scale, kernel, next(prices)))
             ridge = 1 + 0.05 * fit.energy * min(1, scale.side / 50)
             kernel = tidy(fit.solve(kernel, ridge, toll, steps=60), floor=0.04, crumbs=0.02)
         return kernel
 
-    return coarse_to_fine(blurred * (CONTRAST / (blurred.std() + 1e-6)), size, improve, shrink=True)
+    blurred = blurred * (CONTRAST / (blurred.std() + 1e-6))
+    return coarse_to_fine(blurred, size, improve, zooms, start, shrink=True)
 
 
 def _few_edges(scale: Scale, kernel: Array, price: float) -> Gradients:

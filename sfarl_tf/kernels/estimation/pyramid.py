@@ -100,6 +100,8 @@ def point(side: int) -> Array:
 
 def _redraw(kernel: Array, side: int, zoom: float) -> Array:
     """On a new square, magnified, and moved by whole pixels to keep it clear of the edges."""
+    if zoom < 1:
+        kernel = ndimage.gaussian_filter(np.pad(kernel, 2), 0.3 / zoom, truncate=2)
     centre = np.array(ndimage.center_of_mass(kernel))
     support = np.argwhere(kernel > 0)
     centre = np.round((centre + (support.min(0) + support.max(0)) / 2) / 2)
@@ -113,18 +115,24 @@ def levels(size: int) -> list[float]:
 
 
 def coarse_to_fine(
-    blurred: Array, size: int, improve: Callable[[Scale, Array], Array], shrink: bool = False
+    blurred: Array,
+    size: int,
+    improve: Callable[[Scale, Array], Array],
+    zooms: list[float] | None = None,
+    start: Array | None = None,
+    shrink: bool = False,
 ) -> Array:
     """A kernel of at most size × size. With `shrink`, the square follows what is found."""
     size = (size - 1) | 1
-    kernel, picture = point(1), Image.fromarray(blurred.astype(np.float32))
-    for level, zoom in enumerate(levels(size)):
+    picture, zooms = Image.fromarray(blurred.astype(np.float32)), zooms or levels(size)
+    kernel, last = (point(1), zooms[0] / math.sqrt(2)) if start is None else (start, 1)
+    for level, zoom in enumerate(zooms):
         side = math.ceil(size * zoom) | 1
         if shrink and level > 1:
             extent = np.ptp(np.argwhere(kernel > 0), axis=0).max() + 1
             side = min(side, int(1.42 * 1.3 * extent + 8) | 1)
         shape = [max(round(n * zoom), 3) for n in picture.size]
         small = np.asarray(picture.resize((shape[0], shape[1]), Image.Resampling.BICUBIC))
-        kernel = _redraw(kernel, side, math.sqrt(2))
+        kernel, last = _redraw(kernel, side, zoom / last), zoom
         kernel = improve(Scale(small, kernel, zoom == 1), kernel)
     return kernel

@@ -1,4 +1,4 @@
-"""Aᵀ(AAᵀ + ε)⁻¹ in place of Aᵀ, with an ε that is learned from clues to the noise and the kernel."""
+"""Aᵀ(AAᵀ + ε)⁻¹ in place of Aᵀ, with an ε learned from clues to the noise and the kernel."""
 
 from typing import Any
 

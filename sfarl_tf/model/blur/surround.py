@@ -68,7 +68,9 @@ class _Margin:
         self.lower, self.upper = (
             [wave[rows] for wave in fourier.down] for rows in (slice(height, None), slice(height))
         )
-        self.to_lower, self.to_upper = (list(map(tf.transpose, x)) for x in (self.lower, self.upper))
+        self.to_lower, self.to_upper = (
+            list(map(tf.transpose, x)) for x in (self.lower, self.upper)
+        )
         self.right = [wave[width:] for wave in fourier.across]
         self.back_right = [wave[:, width:] for wave in fourier.back]
 

@@ -62,8 +62,7 @@ class PooledFilters(Layer):
         if self.pooling > 1:
             x = tf.nn.avg_pool2d(x, self.pooling, self.pooling, "VALID")
         return tuple(
-            tf.nn.bias_add(_convolve(x, f), tf.cast(b, x.dtype))
-            for f, b in self.convolutions()[:2]
+            tf.nn.bias_add(_convolve(x, f), tf.cast(b, x.dtype)) for f, b in self.convolutions()[:2]
         )
 
     def back(self, z: Tensor) -> Tensor:

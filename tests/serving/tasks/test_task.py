@@ -15,8 +15,9 @@ def test_a_new_task_is_one_class_and_one_row(tmp_path, monkeypatch, derain):
     class Snow(Task):
         models = (str(tmp_path / "m.onnx"),)
 
-        def diagnose(self, pixels, model, hints):
-            return super().diagnose(pixels, model, hints) if pixels.ndim == 3 else Treatment(None)
+        def diagnose(self, pixels, hints, opened):
+            session = opened(self.models[0])
+            return Treatment(session, session.restore if pixels.ndim == 3 else None)
 
     monkeypatch.setitem(TASKS, "desnow", Snow())
     restore, wet = Restorer.for_task("desnow"), rainy(photo())

@@ -1,0 +1,114 @@
+"""What blurred a photograph, if anything did: each kind is fitted, and then has to be proven."""
+
+import math
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sfarl_tf.errors import UsageError
+from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.tables import suggestion
+
+from .blind import ESTIMATORS, best_region, estimate_shake
+from .defocus import Lens, fit_lens
+from .photograph import LEAST_SIDE, Photograph
+from .proof import examine
+from .pyramid import point
+from .sharpness import SHARP, of_subject
+
+REGION = 640  # a larger photograph is fitted in a region of about this side
+LEAST_SPREAD = 1.5  # pixels of σ along a kernel's longest axis. Any lens is nearly that soft
+SURE, CERTAIN = 0.7, 4.0  # log odds: to use a kernel, and to look no further
+
+
+class Blur(NamedTuple):
+    kind: Literal["shake", "defocus", "softness", "none"]
+    kernel: Array
+    size: float  # pixels: a shake's length, a disk's radius, or a Gaussian's σ
+    odds: float  # the log odds that undoing it gives a better picture
+    doubt: str | None = None  # why it is not believed
+
+    def facts(self) -> dict[str, str | float]:
+        confidence = round(float(special.expit(self.odds)), 3)
+        return {"kind": self.kind, "size": round(self.size, 1), "confidence": confidence}
+
+
+def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0") -> Array:
+    """From grey or RGB pixels; a single 1 if no blur is proven. `size` bounds its sides."""
+    return find_blur(Photograph.within(pixels), size, estimator).kernel
+
+
+def find_blur(photo: Photograph, size: int | None = None, estimator: str = "l0") -> Blur:
+    if estimator not in ESTIMATORS:
+        hint = suggestion(estimator, ESTIMATORS)
+        raise UsageError(f"no estimator is named {estimator!r}: {hint}")
+    if size is not None and not 3 <= size <= MAX_SIZE:
+        raise UsageError(f"the kernel size must be from 3 to {MAX_SIZE}, not {size}")
+    if min(photo.pixels.shape[:2]) < LEAST_SIDE:
+        return _none("it is too small to judge")
+    if of_subject(photo.sharpness) > SHARP:
+        return _none("it has sharp edges in every direction")
+    best = _none("it is no softer than any lens makes it")
+    for blur in _candidates(photo, size, estimator):
+        best = blur if best.doubt or blur.odds > best.odds else best
+        if best.odds > (CERTAIN if blur.kind == "defocus" else SURE):
+            break
+    if best.doubt or best.odds > SURE:
+        return best
+    return _none("no kernel could be proven; --kernel gives one", best.odds)
+
+
+def _none(doubt: str, odds: float = -np.inf) -> Blur:
+    return Blur("none", point(1), 0.0, odds, doubt)
+
+
+def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator[Blur]:
+    """The log odds are logistic fits to the cases of benchmarks/blur_cases.py, with seed 0."""
+    shorter = min(photo.pixels.shape[:2])
+    bound = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
+    region = best_region(photo.pixels, side := max(REGION, 6 * bound))
+    if np.ptp(plane := photo.plane(region)) < 1e-3:
+        return
+    witnesses = [plane]
+    if math.prod(photo.pixels.shape[:2]) > 3 * plane.size:
+        witnesses.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
+    sharpest = float(np.quantile(photo.sharpness, 0.997))
+
+    lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
+    if lens.rings > 0.1:
+        yield Blur("defocus", disk(lens.radius), lens.radius, min(9 * (lens.rings - 0.25), 7))
+    # In a wide square an estimate may pick up far-off crumbs, which a narrow one leaves out.
+    for most in [bound] if size or bound < 45 else [bound, bound // 3]:
+        kernel = estimate_shake(plane, most, estimator)
+        if _spread(kernel) > LEAST_SPREAD:
+            odds = float(np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses]))
+            yield _as_estimated(kernel, odds)
+    if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):
+        odds = min(_softness_odds(seen, lens, sharpest) for seen in witnesses)
+        yield Blur("softness", gaussian(lens.sigma), lens.sigma, odds)
+
+
+def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
+    e = examine(plane, kernel)
+    ringing = 8.2 * e.steepening + 0.57 * e.clipping
+    return 6.7 + 1.5 * e.imprint + 84 * e.phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
+
+
+def _softness_odds(plane: Array, lens: Lens, sharpest: float) -> float:
+    e, softness = examine(plane, gaussian(lens.sigma)), min(lens.softness, 2.5)
+    return -9.8 + 4.1 * e.imprint + 1.7 * softness - 1.4 * e.overshoot - 7.4 * sharpest
+
+
+def _as_estimated(kernel: Array, odds: float) -> Blur:
+    if is_round(kernel, tolerance=0.45):  # a real lens's disk may leave no clear rings
+        return Blur("defocus", kernel, 2 * _spread(kernel), odds)
+    length = np.ptp(np.argwhere(kernel > 0.1 * kernel.max()), axis=0) + 1
+    return Blur("shake", kernel, float(length.max()), odds)
+
+
+def _spread(kernel: Array) -> float:
+    places = np.indices(kernel.shape).reshape(2, -1)
+    return float(np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), ddof=0))[-1]))
