@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfarl_tf.kernels import kernel_files, load_kernel
+from sfarl_tf.kernels.convolution import blur
 from sfarl_tf.pictures import find_pictures, read_picture
 from sfarl_tf.pictures.metrics import Score, score
 from sfarl_tf.pictures.pairing import find_pairs, match
@@ -81,6 +82,13 @@ def noisy(pictures: Iterable[Array], sigma: float, eight_bit: bool) -> list[Case
         else:
             cases.append(Case(values / 255, clean, {"sigma": sigma}))
     return cases
+
+
+def blurred(photo: Array, kernel: Array, noise: float, rng: np.random.Generator) -> Case:
+    """Cropped afterwards, so that light from outside the picture comes in."""
+    values = blur(photo.astype(np.float32), kernel)[24:-24, 24:-24]
+    values = np.rint(values + rng.normal(0, noise, values.shape)).clip(0, 255)
+    return Case(values.astype(np.uint8), photo[24:-24, 24:-24], {})
 
 
 def read_all(folder: Path) -> list[Array]:

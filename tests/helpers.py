@@ -20,19 +20,15 @@ FIXTURES = Path(__file__).parent / "fixtures"
 COMMAND = [sys.executable, "-m", "sfarl_tf.cli"]
 SMALL = {"stages": 2, "size": 3, "rbfs": 15, "spacing": 20}
 EXTENDED = {"untied": True, "sequential": True, "quadratic": True, "momentum": True}
+GATED = {"term": "gated", "width": 16, "filters": [8, 12], "pooling": [1, 4]}
 KINDS = {
     "rain": {"task": "derain", "dilations": [1, 2]},
     "noise": {"task": "denoise", "noise": "given", **EXTENDED},
     "blur": {"task": "deblur", "noise": "estimated", "inverse": True, **EXTENDED},
     "zero-padded blur": {"task": "deblur", "border": "zero"},
-    "gated": {
-        "task": "denoise",
-        "term": "gated",
-        "noise": "optional",
-        "width": 16,
-        "filters": [8, 12],
-        "pooling": [1, 4],
-    },
+    "gated": {"task": "denoise", "noise": "optional", **GATED},
+    "gated rain": {"task": "derain", "fidelity_stages": [2], "fidelity_filters": 8, **GATED},
+    "gated blur": {"task": "deblur", "fidelity_stages": [2], **GATED, "width": 20},
 }
 
 
@@ -95,7 +91,7 @@ def small_model(kind="rain", **options):
     """Its weights are shaken, so that no symmetry of a new model hides a mistake."""
     from sfarl_tf import SFARL
 
-    shape = {"stages": 2} if kind == "gated" else SMALL
+    shape = {"stages": 2} if kind.startswith("gated") else SMALL
     model, rng = SFARL(**shape | KINDS[kind] | options), np.random.default_rng(1)
     model.set_weights([w + rng.normal(0, 0.03, w.shape) for w in model.get_weights()])
     return model

@@ -14,7 +14,7 @@ from ..tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, BLEND = 720, 24  # a blur's cost for each pixel grows with its tile
-LEAST_REGION = 220  # a smaller one holds too few edges to have a kernel of its own
+LEAST_REGION = 280  # a smaller one holds too few edges to have a kernel of its own
 
 
 class Blur(Task):

@@ -19,6 +19,7 @@ SLACK = 4  # pixels round a kernel, for aligning and widening it
 @dataclass(frozen=True)
 class Shake:
     size: Range = bounded((9.0, 31.0), 3, 200)  # the path's longer side, in pixels
+    rough: Range = bounded((0.0, 0.0), 0, 4)  # as fat and uneven as `misjudged` makes it
 
     def kernel(self, rng: Generator) -> Array:
         """The path of a hand that drifts, trembles and lingers, through a slightly soft lens."""
@@ -32,12 +33,13 @@ class Shake:
         path = np.cumsum(velocity, axis=0)
         path = (path - path.mean(0)) * (size - 1) / np.ptp(path, axis=0).max()
         kernel = ndimage.gaussian_filter(np.pad(kernels.trace(path), 1), rng.uniform(0.2, 0.6))
-        return kernels.normalise(kernel)
+        kernel = kernels.normalise(kernel)
+        return misjudged(kernel, rng.uniform(*self.rough), rng) if self.rough[1] else kernel
 
     @property
     def side(self) -> int:
         """An odd square that holds any of these kernels."""
-        return 2 * math.ceil(self.size[1]) + 1
+        return 2 * math.ceil(self.size[1] + SLACK * bool(self.rough[1])) + 1
 
 
 @dataclass(frozen=True)

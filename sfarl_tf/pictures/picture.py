@@ -11,6 +11,9 @@ from .pixels import Array
 
 MAX_MEGAPIXELS = 250.0
 QUALITY = 95  # of a lossy format, for a picture that has none of its own
+SIGNED = "its content credentials sign the old pixels, and are not kept"
+# The kinds of block that several formats hold go by their marks in JPEG.
+COMMENT, PHOTOSHOP, IPTC = b"\xfe", b"\xedPhotoshop 3.0\0", "IPTC data"
 
 
 class Block(NamedTuple):

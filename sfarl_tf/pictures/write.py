@@ -12,10 +12,9 @@ from sfarl_tf.errors import SfarlError, cause, naming
 from sfarl_tf.files import write_bytes
 
 from . import formats
-from .formats.jpeg import COMMENT, PHOTOSHOP
 from .metadata import exif, xmp
 from .orientation import changed, stored
-from .picture import Block, Picture
+from .picture import COMMENT, PHOTOSHOP, Block, Picture
 from .pixels import from_unit, to_unit
 from .quality import at_own_quality
 

@@ -22,7 +22,7 @@ from sfarl_tf.specs.shipped import shipped
 @pytest.mark.parametrize(
     ("kind", "name"),
     [
-        *itertools.product(["rain", "noise", "blur", "gated"], RUNNERS),
+        *itertools.product(["rain", "noise", "blur", "gated", "gated rain", "gated blur"], RUNNERS),
         ("zero-padded blur", "m.tflite"),
     ],
 )

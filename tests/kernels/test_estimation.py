@@ -1,11 +1,16 @@
 import numpy as np
 import pytest
 from helpers import SHAKE, shaken
-from scipy import signal
+from scipy import ndimage, signal
 
 from sfarl_tf import Restorer
+from sfarl_tf.kernels import disk, gaussian, normalise
 from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel
 from sfarl_tf.kernels.estimation.blind import best_region
+from sfarl_tf.kernels.estimation.defocus import fit_lens
+from sfarl_tf.kernels.estimation.finding import Blur, find_blur
+from sfarl_tf.kernels.estimation.photograph import Photograph
+from sfarl_tf.kernels.estimation.regions import refined
 from sfarl_tf.pictures.metrics import score
 
 
@@ -24,8 +29,46 @@ def test_estimators_find_the_shake(estimator, camera):
 
 def test_an_imagined_shake_is_rejected(camera, monkeypatch):
     monkeypatch.setitem(ESTIMATORS, "l0", lambda blurred, size: SHAKE)
-    assert estimate_kernel(camera).shape == (1, 1)
+    assert estimate_kernel(shaken(camera, SHAKE.T[::-1])[0]).max() != SHAKE.max()
     assert estimate_kernel(shaken(camera)[0]).max() == SHAKE.max()
+
+
+def test_a_frame_and_bars_are_found_to_the_pixel(camera):
+    blurred = shaken(camera)[0]
+    framed = np.pad(np.pad(blurred, 6, constant_values=0.94), [(40, 30), (0, 0)])
+    np.testing.assert_array_equal(Photograph.within(framed).pixels, blurred)
+    assert Photograph.within(blurred).pixels.shape == blurred.shape
+
+
+@pytest.mark.parametrize(
+    ("kernel", "kind", "size"),
+    [(disk(3), "defocus", 3), (disk(6.5), "defocus", 6.5), (SHAKE, "shake", 15)],
+)
+def test_the_kind_and_size_are_found(kernel, kind, size, camera):
+    facts = find_blur(Photograph.within(shaken(camera, kernel)[0])).facts()
+    assert facts["kind"] == kind and facts["confidence"] > 0.9
+    assert facts["size"] == pytest.approx(size, rel=0.2 if kind == "shake" else 0.04)
+
+
+def test_a_soft_lens_is_measured(camera):
+    lens = fit_lens(shaken(camera, gaussian(2.2))[0].astype("f"), 10)
+    assert lens.rings < 0.1 and lens.sigma == pytest.approx(2.2, rel=0.2)
+
+
+def test_a_region_gets_its_own_kernel(camera):
+    def likeness(kernel, truth):
+        return (
+            signal.correlate(kernel, truth).max() / np.linalg.norm(kernel) / np.linalg.norm(truth)
+        )
+
+    turned = normalise(ndimage.rotate(np.pad(SHAKE, 2), 25, reshape=False, order=1))
+    usual = Blur("shake", SHAKE, 15, 5)
+    here, there = (refined(shaken(camera, k)[0].astype("f"), usual) for k in (SHAKE, turned))
+    assert likeness(here, SHAKE) > 0.9
+    assert likeness(there, turned) > likeness(SHAKE, turned) + 0.1
+    assert (
+        refined(shaken(camera, disk(5))[0].astype("f"), Blur("defocus", disk(4), 4, 5)).size == 121
+    )
 
 
 def test_the_region_with_edges_is_chosen(camera):

@@ -6,7 +6,7 @@ from scipy import fft, ndimage, signal
 
 from sfarl_tf import SFARL
 from sfarl_tf.model import forms
-from sfarl_tf.model.extended import Gain
+from sfarl_tf.model.gain import Gain
 from sfarl_tf.model.gated.term import PooledFilters
 from sfarl_tf.model.rbf.filters import DctFilters
 from sfarl_tf.model.rbf.influence import Rbfs

@@ -62,7 +62,8 @@ def stamps(pixels: Array, sharpness: Array) -> Array | None:
         return None
     found = np.zeros(pixels.shape[:2], bool)
     for blocks in places:
-        box = tuple(slice(part.start * BLOCK, (part.stop + 1) * BLOCK + 1) for part in blocks)
+        rows, columns = (slice(part.start * BLOCK, (part.stop + 1) * BLOCK + 1) for part in blocks)
+        box = rows, slice(max(columns.start - 2 * BLOCK, 0), columns.stop + BLOCK)  # fainter ends
         found[box] |= _ink(to_unit(np.atleast_3d(pixels[box])))
     return found if found.any() else None
 
@@ -83,5 +84,6 @@ def _ink(values: Array) -> Array:
     if np.median(np.abs(strokes - colour).max(1)) > 0.14:
         return edges & False
     inked = np.abs(values - colour).max(2) < 0.12
+    edges |= inked & (spread.max(2) > 0.15)  # where the picture is nearly of the ink's colour
     filled = ndimage.binary_dilation(edges, iterations=8, mask=inked | edges)
     return ndimage.binary_dilation(filled, iterations=2)

@@ -59,7 +59,10 @@ def _centred(kernel: Array, size: int) -> Array:
 
 def is_negligible(kernel: Array) -> bool:
     """Whether an estimate is no more than the softness of any lens, so the picture is sharp."""
-    rows, columns = (
-        np.indices(kernel.shape) - np.array(ndimage.center_of_mass(kernel))[:, None, None]
-    )
-    return bool(kernel[np.hypot(rows, columns) <= 1.6].sum() > 0.8)
+    return core(kernel) > 0.8
+
+
+def core(kernel: Array) -> float:
+    """The share of its weight in its middle nine pixels or so."""
+    offsets = np.indices(kernel.shape) - np.reshape(ndimage.center_of_mass(kernel), (2, 1, 1))
+    return float(kernel[np.hypot(*offsets) <= 1.6].sum())

@@ -12,15 +12,17 @@ from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.tables import suggestion
 
-from .blind import ESTIMATORS, best_region, estimate_shake
+from .additions import LEAST_SIDE
+from .blind import ESTIMATORS, best_region, core, estimate_shake
 from .defocus import Lens, fit_lens
-from .photograph import LEAST_SIDE, Photograph
+from .photograph import Photograph
 from .proof import examine
 from .pyramid import point
-from .sharpness import SHARP, of_subject
+from .sharpness import SHARP, left_by, of_subject
 
 REGION = 640  # a larger photograph is fitted in a region of about this side
 LEAST_SPREAD = 1.5  # pixels of σ along a kernel's longest axis. Any lens is nearly that soft
+LEEWAY = 0.23  # noise and burnt-out lights make a blurred picture measure this much sharper
 SURE, CERTAIN = 0.7, 4.0  # log odds: to use a kernel, and to look no further
 
 
@@ -49,11 +51,14 @@ def find_blur(photo: Photograph, size: int | None = None, estimator: str = "l0")
         raise UsageError(f"the kernel size must be from 3 to {MAX_SIZE}, not {size}")
     if min(photo.pixels.shape[:2]) < LEAST_SIDE:
         return _none("it is too small to judge")
-    if of_subject(photo.sharpness) > SHARP:
+    if (subject := of_subject(photo.sharpness)) > SHARP:
         return _none("it has sharp edges in every direction")
     best = _none("it is no softer than any lens makes it")
     for blur in _candidates(photo, size, estimator):
-        best = blur if best.doubt or blur.odds > best.odds else best
+        if subject > left_by(blur.kernel) + LEEWAY:
+            best = best if best.doubt is None else _none("its subject is sharper than the rest")
+        elif blur.odds > best.odds:
+            best = blur
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE):
             break
     if best.doubt or best.odds > SURE:
@@ -83,7 +88,7 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     # In a wide square an estimate may pick up far-off crumbs, which a narrow one leaves out.
     for most in [bound] if size or bound < 45 else [bound, bound // 3]:
         kernel = estimate_shake(plane, most, estimator)
-        if _spread(kernel) > LEAST_SPREAD:
+        if _spread(kernel) > LEAST_SPREAD and core(kernel) < 0.6:
             odds = float(np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses]))
             yield _as_estimated(kernel, odds)
     if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):

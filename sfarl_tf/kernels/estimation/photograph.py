@@ -32,5 +32,4 @@ class Photograph(NamedTuple):
     def plane(self, region: Window) -> Array:
         """Luma in 0..1, with any stamp painted over."""
         plane = luma(to_unit(self.pixels[region]))
-        stamped = self.stamps is not None and self.stamps[region].any()
-        return fill_hidden(plane, self.stamps[region]) if stamped else plane
+        return plane if self.stamps is None else fill_hidden(plane, self.stamps[region])

@@ -32,8 +32,8 @@ def examine(plane: Array, kernel: Array) -> Evidence:
     right, wrong, before = (_quarters(_slopes(x)) for x in (restored, turned, soft))
     weights = np.array([part.std() + 1e-9 for part in before])
     weights /= weights.sum()
-    phases = np.subtract(*([_sparsity(part) for part in parts] for parts in (right, wrong)))
-    gains = np.log(np.divide(*([_rms(part) for part in parts] for parts in (right, before))))
+    phases = np.array([_sparsity(a) - _sparsity(b) for a, b in zip(right, wrong, strict=True)])
+    gains = np.log([_rms(a) / _rms(b) for a, b in zip(right, before, strict=True)])
     return Evidence(
         imprint=float(np.clip(_imprint(plane, kernel), -0.5, 1.6)),
         phase=weights @ phases - 0.6 * np.sqrt(weights @ (phases - weights @ phases) ** 2),

@@ -1,8 +1,9 @@
 """A photograph's kernel, refined for one part of it. Shake turns the camera; focus has depth."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
+from sfarl_tf.kernels.convolution import spectrum
 from sfarl_tf.kernels.shapes import disk, normalise, on_canvas
 from sfarl_tf.pictures.pixels import Array
 
@@ -15,6 +16,8 @@ from .proof import examine
 WINDOW = 360  # the side of what is fitted
 LEAST_CONTRAST = 0.03
 CLEAR_RINGS = 0.6
+BAND = 0.1  # cycles a pixel: the detail that two estimates can be expected to share
+TRUST = 0.7  # a region holds fewer edges than the photograph, so its kernel is noisier
 
 
 def refined(plane: Array, blur: Blur) -> Array:
@@ -27,19 +30,22 @@ def refined(plane: Array, blur: Blur) -> Array:
         lens = fit_lens(part, 2 * blur.size)
         return disk(lens.radius) if lens.rings > CLEAR_RINGS else blur.kernel
     own = _in_line(l0_from(part, blur.kernel), blur.kernel)
+    usual = on_canvas(blur.kernel, len(own))
     # Left alone, a fit takes the region's own softness for shake. That shows as ringing.
-    new, old = (examine(part, on_canvas(k, max(len(own), side))) for k in (own, blur.kernel))
+    new, old = examine(part, own), examine(part, usual)
     calmer = new.overshoot < old.overshoot + 0.05 and new.clipping < old.clipping + 0.05
     truer = new.phase > max(old.phase - 0.008, 0.005) and new.imprint > old.imprint - 0.1
-    return own if calmer and truer else blur.kernel
+    return TRUST * own + (1 - TRUST) * usual if calmer and truer else blur.kernel
 
 
 def _in_line(kernel: Array, other: Array) -> Array:
-    """With its weight exactly where the other's is, so that neighbouring regions meet."""
-
-    def offset(k: Array) -> Array:
-        return np.array(ndimage.center_of_mass(k)) - len(k) // 2
-
-    shift = offset(other) - offset(kernel)
-    kernel = on_canvas(kernel, len(kernel) + 2 * int(abs(shift).max() + 1))
-    return normalise(ndimage.shift(kernel, shift, order=3).clip(0))
+    """Moved to where it best covers the other, so that neighbouring regions meet."""
+    side = max(len(kernel), len(other)) + 4
+    shape, steps = (2 * side, 2 * side), np.arange(-side * 4, side * 4 + 1) / 16
+    down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
+    cross = spectrum(other, shape) * spectrum(kernel, shape).conj()
+    cross *= np.exp(-(down**2 + across**2) / BAND**2) * np.where(across, 2, 1)
+    fit = np.exp(2j * np.pi * steps[:, None] * down.T) @ cross
+    fit = (fit @ np.exp(2j * np.pi * across[:, None] * steps)).real
+    shift = steps[list(np.unravel_index(fit.argmax(), fit.shape))]
+    return normalise(ndimage.shift(on_canvas(kernel, side), shift).clip(0))

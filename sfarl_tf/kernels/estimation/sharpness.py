@@ -30,6 +30,13 @@ def of_subject(sharpness: Array) -> float:
     return float(np.quantile(sharpness, 1 - SUBJECT))
 
 
+def left_by(kernel: Array) -> float:
+    """What this blur would leave of the most abrupt edge."""
+    i, j = np.indices(kernel.shape).reshape(2, -1)
+    across = i, j, i + j, i - j + kernel.shape[1]
+    return float(min(np.bincount(places, kernel.ravel()).max() for places in across))
+
+
 def _extremes(y: Array) -> Array:
     """Each block's greatest step in four directions, its greatest value, and minus its least."""
     middle = y[1:-1, 1:-1]

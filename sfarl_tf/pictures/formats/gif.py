@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from PIL import GifImagePlugin, Image
 
-from ..picture import Block, Picture
+from ..picture import COMMENT, Block, Picture
 from . import pillow
-from .jpeg import COMMENT
 
 HOLDS, BITS = {"alpha", "animation"}, 8
 CLEAR = 255  # the palette's entry for transparency

@@ -11,15 +11,14 @@ from PIL import JpegImagePlugin
 
 from ..metadata import exif, mpf, orientation, photoshop, xmp
 from ..metadata.ifd import Damage
-from ..picture import QUALITY, Block, Lossy, Picture
+from ..picture import COMMENT, IPTC, PHOTOSHOP, QUALITY, SIGNED, Block, Lossy, Picture
 from . import pillow
 
 HOLDS, BITS = {"icc", "exif", "xmp", "dpi"}, 8
 MOST = 65533  # bytes in a segment
 # A block's kind is its marker, and the signature that its data follows.
 JFIF, EXIF, XMP = b"\xe0JFIF\0", b"\xe1Exif\0\0", b"\xe1http://ns.adobe.com/xap/1.0/\0"
-INDEX, PHOTOSHOP, COMMENT, TRAILER = b"\xe2MPF\0", b"\xedPhotoshop 3.0\0", b"\xfe", b"\xd9"
-PREVIEWS, IPTC = b"previews", "IPTC data"
+INDEX, TRAILER, PREVIEWS = b"\xe2MPF\0", b"\xd9", b"previews"
 _NAMES = {
     JFIF: None,
     INDEX: None,
@@ -64,7 +63,7 @@ def read(data: bytes, limit: float) -> Picture:
         elif not segment.startswith(_OF_OLD_PIXELS):
             blocks.append(Block(_NAMES.get(kind, "maker's data"), kind, content))
     if b"signed" in found:
-        picture.notes.append("its content credentials sign the old pixels, and are not kept")
+        picture.notes.append(SIGNED)
     if PHOTOSHOP in found:
         blocks.append(Block(IPTC, PHOTOSHOP, photoshop.without_thumbnails(found[PHOTOSHOP])))
     if len(found.get(JFIF, b"")) >= 9:
@@ -92,7 +91,7 @@ def _attachments(data: bytes, found: dict[bytes, bytes]) -> list[Block]:
             index = mpf.shifted(found[INDEX], start + len(trailer) - len(data))
             if not names and mpf.lists_only_previews(index, trailer):
                 return [Block(None, INDEX, index), Block(None, PREVIEWS, trailer)]
-            blocks.append(Block(None, INDEX, index))
+            blocks += [Block(None, INDEX, index)] * mpf.points_into(index, trailer)
     if re.search(rb"hdrgm|HDRGainMap|hdrgainmap|GainMap|21496", found.get(XMP, b"") + trailer):
         names.append("gain map")
     elif blocks:

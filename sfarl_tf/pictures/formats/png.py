@@ -10,9 +10,8 @@ import numpy as np
 from PIL import PngImagePlugin
 
 from ..metadata import exif, orientation
-from ..picture import Block, Picture, check_size
+from ..picture import COMMENT, SIGNED, Block, Picture, check_size
 from . import pillow
-from .jpeg import COMMENT
 
 HOLDS, BITS = {"alpha", "icc", "cicp", "exif", "xmp", "dpi", "animation"}, 16
 _HEADER = 33  # the signature and IHDR
@@ -57,7 +56,7 @@ def read(data: bytes, limit: float) -> Picture:
                     bytes.fromhex(_text(kind, content).split(None, 2)[2].decode())
                 )
         elif kind == b"caBX":
-            picture.notes.append("its content credentials sign the old pixels, and are not kept")
+            picture.notes.append(SIGNED)
         elif kind == b"bKGD":
             blocks += _background(content, depth, colours, first.get(b"PLTE", b""))
         elif kind in _COLOUR:

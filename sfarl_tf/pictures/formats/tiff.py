@@ -13,12 +13,12 @@ from sfarl_tf.errors import SfarlError
 from ..metadata import exif, orientation, photoshop
 from ..metadata.ifd import BYTE, LONG, SHORT, UNDEFINED, Damage, Entry, Tiff, place
 from ..orientation import stored
-from ..picture import Block, Lossy, Picture, check_size
+from ..picture import IPTC, PHOTOSHOP, Block, Lossy, Picture, check_size
 from ..pixels import Array, from_unit, to_unit, unmultiplied
-from . import jpeg, pillow
+from . import pillow
 
 HOLDS, BITS = {"alpha", "icc", "exif", "xmp"}, 32
-XMP, PHOTOSHOP, ICC, LAYERS = 700, 34377, 34675, 37724
+XMP, RESOURCES, ICC, LAYERS = 700, 34377, 34675, 37724
 _SAMPLES = ("uint8", "uint16", "float16", "float32", "float64")
 
 
@@ -42,8 +42,8 @@ def read(data: bytes, limit: float) -> Picture:
             notes.append("of its extra channels only the first is kept, as transparency")
         lossy = _loss(page) if page.compression in (6, 7) else None
     notes += ["its layers are not kept"] if LAYERS in tags else []
-    resources = photoshop.without_thumbnails(tags.get(PHOTOSHOP, b""))
-    blocks = (Block(jpeg.IPTC, jpeg.PHOTOSHOP, resources),) if resources else ()
+    resources = photoshop.without_thumbnails(tags.get(RESOURCES, b""))
+    blocks = (Block(IPTC, PHOTOSHOP, resources),) if resources else ()
     picture.notes.extend(notes)
     return replace(picture, exif=block, xmp=tags.get(XMP), blocks=blocks, lossy=lossy, turn=turn)
 
@@ -109,7 +109,7 @@ def write(picture: Picture, quality: int | None) -> bytes:
     out = bytearray(tiff.data)
     longs = {256: width, 257: height, 273: place(out, strip), 278: height, 279: len(strip)}
     resources = b"".join(block.data for block in picture.blocks)
-    raw = [(ICC, UNDEFINED, picture.icc), (XMP, BYTE, picture.xmp), (PHOTOSHOP, BYTE, resources)]
+    raw = [(ICC, UNDEFINED, picture.icc), (XMP, BYTE, picture.xmp), (RESOURCES, BYTE, resources)]
     entries = [entry for tag, entry in described.items() if tag not in exif.LAYOUT]
     entries += [tiff.entry(tag, SHORT, *numbers) for tag, numbers in shorts.items()]
     entries += [tiff.entry(tag, LONG, number) for tag, number in longs.items()]

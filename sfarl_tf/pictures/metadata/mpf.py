@@ -33,13 +33,19 @@ def shifted(index: bytes, distance: int, first_size: int = 0) -> bytes:
     return bytes(out)
 
 
+def points_into(index: bytes, trailer: bytes) -> bool:
+    row, places = _rows(index)
+    return all(row.unpack_from(index, at)[2] < len(trailer) for at in places[1:])
+
+
 def lists_only_previews(index: bytes, trailer: bytes) -> bool:
     """Whether the trailer is nothing but the smaller copies that cameras add."""
     row, places = _rows(index)
     found = [row.unpack_from(index, at) for at in places[1:]]
     rest = bytearray(trailer)
     for kind, size, offset in found:
-        if kind >> 16 & 0xFF != _PREVIEW or not _side(trailer[offset : offset + size]):
+        preview = bytes(rest[offset : offset + size])
+        if kind >> 16 & 0xFF != _PREVIEW or len(preview) < size or not _side(preview):
             return False
         rest[offset : offset + size] = bytes(size)
     return bool(found) and not rest.strip(b"\0\xff")

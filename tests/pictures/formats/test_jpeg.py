@@ -85,3 +85,15 @@ def test_a_cameras_previews_show_the_new_pixels(tmp_path, denoise):
     smaller = np.asarray(image.reduce(2), float)
     image.seek(1)
     assert denoise.said == "" and np.abs(smaller - np.asarray(image)).mean() < 8
+
+
+@pytest.mark.parametrize("entry", [(0x010001, 2**32 - 1, None), (0, 700, 2**32 - 1)])
+def test_an_index_that_points_beyond_the_file_costs_nothing(entry, tmp_path, denoise):
+    second = Image.new("RGB", (32, 24))
+    source = save(NOISY, tmp_path / "a.jpg", format="MPO", save_all=True, append_images=[second])
+    data = bytearray(source.read_bytes())
+    for place, value in enumerate(entry):
+        if value is not None:
+            struct.pack_into("<I", data, data.index(b"MPF\0") + 70 + 4 * place, value)
+    source.write_bytes(data)
+    assert denoise(source).read_bytes().endswith(data[data.rindex(b"\xff\xd8\xff") :])

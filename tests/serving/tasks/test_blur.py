@@ -1,11 +1,15 @@
+import json
+
 import numpy as np
 import pytest
 from helpers import SHAKE, largest_difference, load, photo, save, shaken
+from PIL import Image, ImageDraw
 from scipy import ndimage
+from skimage.color import rgb2ycbcr
 from skimage.restoration import wiener
 
 from sfarl_tf import Restorer, kernels
-from sfarl_tf.pictures.metrics import psnr
+from sfarl_tf.pictures.metrics import psnr, score
 
 
 @pytest.mark.parametrize("kernel", [SHAKE, 7 * SHAKE[1:, 3:], np.pad(SHAKE, ((0, 9), (6, 0)))])
@@ -32,9 +36,73 @@ def test_blur_tiles_leave_no_seam(camera):
     assert 42 < psnr(whole, tiled) < 100
 
 
-def test_a_sharp_photograph_is_left_alone():
-    sharp = photo(256, 256)
-    assert psnr(Restorer("deblur")(sharp) / 255, sharp / 255) > 40
+def lettered(pixels, text, at, colour):
+    image = Image.fromarray(pixels)
+    ImageDraw.Draw(image).multiline_text(at, text, colour, font_size=16)
+    return np.asarray(image)
+
+
+def in_colour(kernel):
+    """A blurred photograph and its truth, in 8 bits."""
+    pairs = [shaken(plane, kernel) for plane in np.moveaxis(photo(300, 330) / 255, 2, 0)]
+    return (
+        np.rint(255 * np.dstack(planes)).astype(np.uint8) for planes in zip(*pairs, strict=True)
+    )
+
+
+def sharp_picture(kind):
+    scene, (rows, columns) = photo(256, 256), np.indices((256, 256))
+    dots = np.cos(rows + columns) + np.cos(rows - columns) + scene[..., 1] / 64 > 2
+    soft = ndimage.gaussian_filter(scene, (4, 4, 0))
+    return {
+        "photograph": scene,
+        "windows": np.tile(scene[100:121, 90:107], (12, 15, 1)),
+        "rows of text": lettered(np.full_like(scene, 255), "total 1,024.00 paid\n" * 12, (9, 0), 0),
+        "halftone": dots.astype(np.uint8) * 255,
+        "shallow focus": np.where((np.hypot(rows - 90, columns - 95) < 60)[..., None], scene, soft),
+    }[kind]
+
+
+@pytest.mark.parametrize(
+    "kind", ["photograph", "windows", "rows of text", "halftone", "shallow focus"]
+)
+def test_a_sharp_picture_is_copied_and_the_reason_given(kind, tmp_path, sfarl):
+    source = save(sharp_picture(kind), tmp_path / "a.png")
+    assert "no blur was found (" in sfarl("deblur", source, "-o", tmp_path / "b.png").err
+    assert (tmp_path / "b.png").read_bytes() == source.read_bytes()
+
+
+def test_defocus_is_found_and_reported(tmp_path, sfarl):
+    blurred, clean = in_colour(kernels.disk(4))
+    source, report = save(blurred, tmp_path / "a.png"), tmp_path / "r.json"
+    sfarl("deblur", source, "-o", tmp_path / "b.png", "--report", report)
+    [entry] = json.loads(report.read_text())["files"]
+    assert (entry["model"], entry["blur"]["kind"]) == ("defocus", "defocus")
+    assert entry["blur"]["size"] == pytest.approx(4, abs=0.2) and entry["blur"]["confidence"] > 0.9
+    assert psnr(load(tmp_path / "b.png") / 255, clean / 255) > psnr(blurred / 255, clean / 255) + 3
+
+
+def test_a_frame_and_a_date_stamp_stay_as_they_are():
+    (blurred, clean), deblur = in_colour(SHAKE), Restorer("deblur")
+    stamped = lettered(blurred, "2009 07 14", (200, 250), (255, 140, 0))
+    framed = np.pad(stamped, [(10, 10), (10, 10), (0, 0)], constant_values=240)
+    inside, result = np.s_[10:-10, 10:-10], deblur(framed)
+    ink, above = (stamped != blurred).any(2), np.s_[:240]
+    np.testing.assert_array_equal(result[inside][ink], stamped[ink])
+    assert (result != 240).any(2).sum() <= ink.size
+    plain, found = (
+        score(x[above], clean[above], True).psnr for x in (deblur(blurred), result[inside])
+    )
+    assert found > max(plain - 1.5, score(blurred[above], clean[above], True).psnr + 3)
+
+
+def test_chroma_is_sharpened_too():
+    blurred, clean = in_colour(SHAKE)
+    restored = Restorer("deblur")(blurred, kernel=SHAKE)
+    before, after = (
+        psnr(*(rgb2ycbcr(p)[..., 1:] / 255 for p in (x, clean))) for x in (blurred, restored)
+    )
+    assert after > before + 2
 
 
 def test_kernels_are_saved_matched_by_name_and_flipped(camera, tmp_path, sfarl):
