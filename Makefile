@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint web
+.PHONY: demo test test-lowest lint web
 
 demo: $(VENV)/has-demo
 	$(BIN)/python examples/demo.py demo
 
 test: $(VENV)/has-dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal
+
+# A plain install, at the lowest versions that pyproject.toml admits.
+test-lowest: $(VENV)/has-dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct --editable .
+	SFARL_PLAIN_PYTHON=$(VENV)/lowest/bin/python $(BIN)/python -m pytest -q tests/test_plain_install.py
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
@@ -18,7 +24,7 @@ lint: $(VENV)/has-dev
 	$(BIN)/mypy benchmarks examples
 
 web: examples/web/node_modules
-	cp serving/models/derain.onnx examples/web/model.onnx
+	mkdir -p examples/web/models && cp serving/models/*.onnx examples/web/models
 	$(PYTHON) -m http.server --bind 127.0.0.1 --directory examples/web 8000
 
 examples/web/node_modules: examples/web/package.json

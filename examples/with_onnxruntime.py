@@ -1,6 +1,9 @@
 """python with_onnxruntime.py derain.onnx in.jpg out.png"""
 
+import os
 import sys
+
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # before onnxruntime loads
 
 import numpy as np
 import onnxruntime

@@ -1,11 +1,13 @@
 """Write a model, check it in its real runtime, and only then put it in place."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import tensorflow as tf
 
-from sfarl_tf.errors import SfarlError, UsageError, naming
+from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError, naming
 from sfarl_tf.files import PathLike, atomic
 from sfarl_tf.kernels import MAX_SIZE
 from sfarl_tf.model import SFARL, load_model
@@ -45,12 +47,16 @@ def export_model(
         _check_call(model, path, size, kernel_size, float16)
     metadata = Metadata.of(a, description)
     probes = signature.probes(a, size, kernel_size)
-    expected = [model(probe).numpy() for probe in probes]
+    # A recent GPU multiplies in TF32, which strays further than any export may.
+    with tf.device("CPU"):
+        expected = [model(probe).numpy() for probe in probes]
 
     def difference(run: Runner) -> float:
-        errors = [np.abs(run(p) - e).max() for p, e in zip(probes, expected, strict=True)]
+        with tf.device("CPU"):
+            errors = [np.abs(run(p) - e).max() for p, e in zip(probes, expected, strict=True)]
         return 255 * float(np.max(errors))
 
+    slow = None
     with atomic(path) as draft:
         if kind == ".onnx":
             from . import to_onnx
@@ -66,6 +72,7 @@ def export_model(
             specs = signature.specs(a, size, kernel_size)
             draft.write_bytes(to_tflite.convert(model, metadata, specs, float16))
             error = difference(to_tflite.runner(draft))
+            slow = to_tflite.why_not_accelerated(draft, a)
         else:
             from . import to_saved_model
 
@@ -75,6 +82,8 @@ def export_model(
             raise SfarlError(
                 f"{path}: not written: it differs from Keras by {error:.2f} grey levels"
             )
+    if slow:
+        warnings.warn(f"{path}: a GPU will not run all of it: {slow}", SfarlWarning, stacklevel=2)
     return error
 
 

@@ -13,9 +13,14 @@ from ai_edge_litert.tools import flatbuffer_utils
 
 from sfarl_tf.model import SFARL
 from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.specs.architecture import Architecture
 from sfarl_tf.specs.metadata import TFLITE_ENTRY, Metadata
 
 from . import to_saved_model
+
+# Those of our operators that LiteRT's GPU accelerator takes, as tests/export/test_phone.py shows.
+ACCELERATED = """ADD AVERAGE_POOL_2D CONCATENATION CONV_2D DEPTH_TO_SPACE DEQUANTIZE MAXIMUM MINIMUM
+MIRROR_PAD MUL RELU RESHAPE RESIZE_BILINEAR SQRT STRIDED_SLICE SUB"""
 
 
 def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float16: bool) -> bytes:
@@ -39,6 +44,20 @@ def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float1
     flat.buffers.append(buffer)
     flat.metadata.append(entry)
     return bytes(flatbuffer_utils.convert_object_to_bytearray(flat))
+
+
+def why_not_accelerated(path: Path, a: Architecture) -> str | None:
+    if a.term == "rbf":
+        return "RBF terms look up tables; gated terms do not"
+    if a.blurred:
+        return "a blur model's Fourier steps stay on the CPU"
+    flat = flatbuffer_utils.convert_bytearray_to_object(path.read_bytes())
+    graph = flat.subgraphs[0]
+    if (shape := graph.tensors[graph.inputs[0]].shapeSignature) is not None and -1 in shape:
+        return "its size is free; fix it with --size WIDTHxHEIGHT"
+    used = {flatbuffer_utils.opcode_to_name(flat, op.opcodeIndex) for op in graph.operators}
+    refused = sorted(used - set(ACCELERATED.split()))
+    return f"at this size it needs {', '.join(refused)}" if refused else None
 
 
 def runner(path: Path) -> Callable[[dict[str, Array]], Array]:

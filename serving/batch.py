@@ -11,11 +11,11 @@ from sfarl_tf.errors import SfarlError, UsageError
 from sfarl_tf.files import read_bytes, sweep_drafts
 
 from . import plan
-from .pipeline import Options, Outcome, Product, deliver, hinter, produce
+from .pipeline import Options, Outcome, Product, by_kernel, deliver, produce
 from .plan import PIPE, Job
 from .restorer import Restorer
 from .session import Model
-from .tasks import TASKS, Hints
+from .tasks import TASKS
 
 IN_FLIGHT = 2  # one in the model and one at the disk; more would only take memory
 
@@ -36,20 +36,26 @@ class Batch:
 
     def start(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
         """A bad model or kernel fails now, and once. The work is done as the result is read."""
-        hints = hinter(self.options)
-        hints(self.kernel)
+        options = by_kernel(self.options)
+        options(self.kernel)
         model = self._checked_model(any(job.kernel for job in jobs))
         settled = {job: outcome for job in jobs if (outcome := self._settle(job))}
         pending = sorted((job for job in jobs if job not in settled), key=lambda job: job.source)
         if self.scheduler:
-            from .cluster import Worker, run_on_cluster
+            from . import cluster, remote
 
-            worker = Worker(self.task, model.data if model else None, tuple(self.settings.items()))
-            running = run_on_cluster(pending, self.scheduler, worker, self.options, hints)
+            def request(job: Job) -> str:
+                own = options(job.kernel)
+                return remote.request(self.task, self.settings, own, str(job.source), job.format)
+
+            data = model.data if model else None
+            running = cluster.run_on_cluster(pending, self.scheduler, data, self.options, request)
         elif self.model:
-            running = self._run_here(pending, Restorer(self.model, **self.settings), hints)
+            running = self._run_here(pending, Restorer(self.model, **self.settings), options)
         else:
-            running = self._run_here(pending, Restorer.for_task(self.task, **self.settings), hints)
+            running = self._run_here(
+                pending, Restorer.for_task(self.task, **self.settings), options
+            )
         sweep_drafts(job.target for job in pending)
         return itertools.chain(settled.values(), running)
 
@@ -73,11 +79,11 @@ class Batch:
         return Outcome(job, "skipped") if not self.overwrite and plan.is_done(job) else None
 
     def _run_here(
-        self, jobs: Sequence[Job], restorer: Restorer, hints: Callable[[str | None], Hints]
+        self, jobs: Sequence[Job], restorer: Restorer, options: Callable[[str | None], Options]
     ) -> Iterator[Outcome]:
         def make(job: Job) -> Product:
             data = sys.stdin.buffer.read() if job.source == PIPE else read_bytes(job.source)
-            return produce(restorer, self.options, job, data, hints(job.kernel))
+            return produce(restorer, options(job.kernel), str(job.source), job.format, data)
 
         def work(job: Job) -> Outcome:
             return deliver(job, self.options, lambda: make(job))

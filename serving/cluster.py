@@ -4,96 +4,113 @@ Workers get a file's bytes and give back the result's bytes. Only this process w
 workers need no shared disk, and a task that Dask repeats cannot write twice.
 """
 
-import threading
+import logging
+import operator
+import pkgutil
+import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
-from distributed import Client, KilledWorker, as_completed
+from distributed import Client, KilledWorker, wait
 
 from sfarl_tf.errors import SfarlError, cause
 from sfarl_tf.files import read_bytes
 
-from .pipeline import Options, Outcome, Product, deliver, produce
+from . import remote
+from .pipeline import Options, Outcome, Product, deliver
 from .plan import Job
-from .restorer import Restorer
-from .tasks import Hints
 
 AHEAD = 3  # tasks queued for each worker
-CONNECT_SECONDS = 10
-_opening = threading.Lock()
+ANSWER_SECONDS = 10
+WORKER_SECONDS = 30  # time enough for one to restart
+_RESUME = "the same command resumes"
 
 
-class Worker(NamedTuple):
-    """What a worker needs to open its restorer."""
+class Cluster:
+    def __init__(self, address: str) -> None:
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say it in one line
+        self._address, self._seen_workers = address, time.monotonic()
+        try:
+            # Dask reads a tls:// address's certificates from its own configuration.
+            self.client: Any = Client(address, timeout=ANSWER_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            advice = "; Dask's distributed.comm.tls settings give the certificates"
+            advice *= address.startswith("tls:")
+            raise SfarlError(
+                f"{address}: no Dask scheduler answers: {cause(error)}{advice}"
+            ) from error
+        # The scheduler unpickles each task, so a task names only what Python itself has.
+        self._work = self.client.submit(pkgutil.resolve_name, f"{remote.__name__}:work")
 
-    task: str
-    model: bytes | None  # None for the task's shipped models
-    settings: tuple[tuple[str, Any], ...]
+    def submit(self, request: str, model: bytes | None, data: bytes) -> Any:
+        """A task carries its own data: what is scattered to a worker dies with it."""
+        return self.client.submit(operator.call, self._work, request, model, data, pure=False)
 
+    def workers(self) -> int:
+        """Raises if the work can no longer be done."""
+        try:
+            count = len(
+                self.client.sync(self.client.scheduler.ncores, callback_timeout=ANSWER_SECONDS)
+            )
+        except Exception as error:  # its kind depends on how far the client has come in closing
+            raise SfarlError(f"{self._address}: the scheduler was lost; {_RESUME}") from error
+        if count:
+            self._seen_workers = time.monotonic()
+        elif time.monotonic() - self._seen_workers > WORKER_SECONDS:
+            raise SfarlError(
+                f"{self._address}: has had no workers for {WORKER_SECONDS} s; {_RESUME}"
+            )
+        return count
 
-@lru_cache(1)
-def _restorer(worker: Worker) -> Restorer:
-    if worker.model is None:
-        return Restorer.for_task(worker.task, **dict(worker.settings))
-    return Restorer(worker.model, **dict(worker.settings))
+    def finished(self, futures: list[Any]) -> Any:
+        while not (
+            done := [future for future in futures if future.status in ("finished", "error")]
+        ):
+            with suppress(Exception):  # a timeout, or tasks that a lost scheduler has cancelled
+                wait(futures, timeout=1, return_when="FIRST_COMPLETED")
+            self.workers()
+            if any(future.cancelled() for future in futures):
+                raise SfarlError(f"{self._address}: the scheduler dropped our work; {_RESUME}")
+        return done[0]
 
-
-def _work(
-    worker: Worker, options: Options, job: Job, data: bytes, hints: Hints
-) -> Product | SfarlError:
-    try:
-        with _opening:  # a worker's threads share one session
-            restorer = _restorer(worker)
-        return produce(restorer, options, job, data, hints)
-    except SfarlError as error:
-        return error  # raised, it would fill the worker's log with a traceback
-
-
-def _collect(future: Any, job: Job) -> Product:
-    try:
-        result = future.result()
-    except KilledWorker as error:
-        raise SfarlError(f"{job.source}: every worker that tried it died") from error
-    except Exception as error:
-        raise SfarlError(f"{job.source}: failed on the cluster: {cause(error)}") from error
-    if isinstance(result, SfarlError):
-        raise result
-    return result
+    def collect(self, future: Any, job: Job) -> Product:
+        try:
+            answer = future.result(6 * ANSWER_SECONDS)
+        except KilledWorker as error:
+            raise SfarlError(f"{job.source}: every worker that tried it died") from error
+        except ImportError as error:
+            raise SfarlError(f"{job.source}: a worker lacks sfarl-tf: {cause(error)}") from error
+        except Exception as error:
+            raise SfarlError(f"{job.source}: failed on the cluster: {cause(error)}") from error
+        return remote.product(*answer)
 
 
 def run_on_cluster(
     jobs: Sequence[Job],
     address: str,
-    worker: Worker,
+    model: bytes | None,
     options: Options,
-    hints: Callable[[str | None], Hints],
+    request: Callable[[Job], str],
 ) -> Iterator[Outcome]:
+    """With no `model`, the workers use their shipped ones."""
+    cluster, owners = Cluster(address), dict[Any, Job]()
+
+    def finish_one() -> Outcome:
+        job = owners.pop(future := cluster.finished(list(owners)))
+        return deliver(job, options, partial(cluster.collect, future, job))
+
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SfarlError(f"{address}: no Dask scheduler answers: {cause(error)}") from error
-    with client:
-        # Tasks carry their own data: what is scattered to a worker dies with it.
-        work = partial(_work, worker, options)
-        running = as_completed(loop=client.loop)
-        owners: dict[Any, Job] = {}
-
-        def finish_one() -> Outcome:
-            future = next(running)
-            job = owners.pop(future)
-            return deliver(job, options, partial(_collect, future, job))
-
         for job in jobs:
+            while len(owners) >= AHEAD * max(cluster.workers(), 1):
+                yield finish_one()
             try:
-                inputs = read_bytes(job.source), hints(job.kernel)
+                owners[cluster.submit(request(job), model, read_bytes(job.source))] = job
             except SfarlError as error:
                 yield Outcome(job, "failed", str(error))
-                continue
-            future = client.submit(work, job, *inputs, pure=False)
-            owners[future] = job
-            running.add(future)
-            while len(owners) >= AHEAD * max(len(client.nthreads()), 1):
-                yield finish_one()
         while owners:
             yield finish_one()
+    finally:
+        with suppress(Exception):
+            cluster.client.close(timeout=2)

@@ -41,7 +41,7 @@ def write_page(page: Path, jobs: Sequence[Job], max_megapixels: float) -> None:
     def figure(job: Job) -> str:
         name = html.escape(str(job.source))
         try:
-            return _FIGURE.format(before=address(job.source), after=address(job.target), name=name)
+            return _FIGURE.format(before=address(job.source), after=address(job.result), name=name)
         except SfarlError as error:
             return f"<p>{html.escape(str(error))}</p>"
 

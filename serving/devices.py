@@ -1,16 +1,27 @@
-"""Which execution provider runs a model."""
+"""Which execution providers run a model, with the options that each asks for."""
 
 import ctypes
+import io
+import os
 import re
 import sys
+from contextlib import redirect_stdout
+from functools import cache
+from pathlib import Path
 from typing import Any
-
-import onnxruntime
 
 from sfarl_tf.errors import SfarlError, UsageError
 
-CPU, CUDA = "CPUExecutionProvider", "CUDAExecutionProvider"
-Provider = tuple[str, dict[str, Any]]
+from .runtime import onnxruntime
+
+CPU, CUDA, TENSORRT, COREML, DIRECTML = (
+    f"{name}ExecutionProvider" for name in ("CPU", "CUDA", "Tensorrt", "CoreML", "Dml")
+)
+Providers = list[tuple[str, dict[str, Any]]]  # the first, and those that take what it cannot
+ON_CPU: Providers = [(CPU, {})]
+_OUT_OF_MEMORY = re.compile(
+    r"(?i)out of memory|failed to allocate|alloc_failed|allocation_failed|bad_?alloc|8007000E"
+)
 
 
 def count_gpus() -> int:
@@ -24,22 +35,53 @@ def count_gpus() -> int:
     return 0 if failed else count.value
 
 
-def choose(device: str) -> Provider:
+def choose(device: str) -> Providers:
     """For auto, cpu, cuda, cuda:N, or a provider's name with or without its usual ending."""
     available = onnxruntime.get_available_providers()
-    name = device.lower().removesuffix("executionprovider")
+    name = device.lower().removesuffix("executionprovider").replace("directml", "dml")
     if name == "auto":
         name = "cuda" if CUDA in available and count_gpus() else "cpu"
-    if cuda := re.fullmatch(r"cuda(?::(\d+))?", name):
-        index = int(cuda[1] or 0)
-        if CUDA not in available or index >= count_gpus():
+    if nvidia := re.fullmatch(r"(cuda|tensorrt)(?::(\d+))?", name):
+        index, first = int(nvidia[2] or 0), CUDA if nvidia[1] == "cuda" else TENSORRT
+        if index >= count_gpus():
             raise SfarlError(f"device {device}: no such CUDA GPU is available on this machine")
-        onnxruntime.preload_dlls()
-        # An exhaustive search makes every new shape slow, and TF32 is coarser than the tables.
-        return CUDA, {"device_id": index, "cudnn_conv_algo_search": "HEURISTIC", "use_tf32": 0}
+        if first in available:
+            return _nvidia(index)[first == CUDA :]
     names = {provider.lower().removesuffix("executionprovider"): provider for provider in available}
     if name not in names:
         raise UsageError(f"device {device}: this onnxruntime has only auto, {', '.join(names)}")
-    if "tensorrt" in name and not count_gpus():
-        raise SfarlError(f"device {device}: no CUDA GPU is available on this machine")
-    return names[name], {}
+    # Core ML's older format has fewer operators, and computes in float16.
+    return [(names[name], {"ModelFormat": "MLProgram"} if names[name] == COREML else {})]
+
+
+def _nvidia(index: int) -> Providers:
+    _preload()
+    # TensorRT takes minutes to build an engine for each new shape, so it keeps them.
+    kept = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "sfarl-tf-tensorrt")
+    caches = {"trt_engine_cache_enable": True, "trt_timing_cache_enable": True}
+    places = {"trt_engine_cache_path": str(kept), "trt_timing_cache_path": str(kept)}
+    # An exhaustive search makes every new shape slow, and TF32 costs a grey level or more.
+    cuda = {"cudnn_conv_algo_search": "HEURISTIC", "use_tf32": 0}
+    cuda["arena_extend_strategy"] = "kSameAsRequested"  # doubling would waste half of a small card
+    return [(TENSORRT, {"device_id": index} | caches | places), (CUDA, {"device_id": index} | cuda)]
+
+
+@cache
+def _preload() -> None:
+    with redirect_stdout(io.StringIO()):  # it prints there, where a picture may be piped
+        onnxruntime.preload_dlls()
+
+
+def options(providers: Providers, threads: int) -> Any:
+    chosen = onnxruntime.SessionOptions()
+    chosen.intra_op_num_threads, chosen.log_severity_level = threads, 4
+    chosen.add_session_config_entry("session.force_spinning_stop", "1")  # files need cores too
+    if providers[0][0] == DIRECTML:  # it refuses to start otherwise
+        chosen.enable_mem_pattern = False
+        chosen.execution_mode = onnxruntime.ExecutionMode.ORT_SEQUENTIAL
+    return chosen
+
+
+def ran_out_of_memory(error: Exception) -> bool:
+    """onnxruntime tells this only in words, which differ with the provider."""
+    return isinstance(error, MemoryError) or bool(_OUT_OF_MEMORY.search(str(error)))

@@ -10,6 +10,7 @@ from sfarl_tf.errors import SfarlError, guarding
 from sfarl_tf.files import write_bytes, write_to_stdout
 from sfarl_tf.kernels import load_kernel, save_kernel
 from sfarl_tf.pictures import MAX_MEGAPIXELS, decode, encode
+from sfarl_tf.pictures.formats import can_write_heic, recognise
 from sfarl_tf.pictures.pixels import Array
 
 from .plan import PIPE, Job
@@ -51,30 +52,36 @@ class Outcome:
     seconds: float = 0.0
 
 
-def hinter(options: Options) -> Callable[[str | None], Hints]:
-    """The hints for a job with this kernel. A kernel that jobs share is read once."""
+def by_kernel(options: Options) -> Callable[[str | None], Options]:
+    """The options for a job with this kernel. A kernel that jobs share is read once."""
 
     @lru_cache(4)
-    def hints(kernel: str | None) -> Hints:
+    def with_kernel(kernel: str | None) -> Options:
         if kernel is None:
-            return options.hints
+            return options
         notes: list[str] = []
         loaded = options.turned(load_kernel(kernel, notes))
-        return replace(options.hints, kernel=loaded, kernel_name=kernel, notes=tuple(notes))
+        hints = replace(options.hints, kernel=loaded, kernel_name=kernel, notes=tuple(notes))
+        return replace(options, hints=hints)
 
-    return hints
+    return with_kernel
 
 
-def produce(restorer: Restorer, options: Options, job: Job, data: bytes, hints: Hints) -> Product:
-    """The output file's bytes. This touches no output, so it is safe to repeat."""
-    began = time.perf_counter()
-    with guarding(job.source):
-        picture = decode(data, str(job.source), options.max_megapixels)
+def produce(
+    restorer: Restorer, options: Options, name: str, asked: str | None, data: bytes
+) -> Product:
+    """The output file's bytes, in the `asked` format or its own. This touches no output."""
+    began, hints = time.perf_counter(), options.hints
+    with guarding(name):
+        picture = decode(data, name, options.max_megapixels)
         frames = [restorer.treat(frame, hints) for frame in picture.frames]
         untouched = all(a.picture is b for a, b in zip(frames, picture.frames, strict=True))
-        format, findings = job.format or picture.format or "PNG", frames[0].findings
+        format, findings = asked or picture.format or "PNG", frames[0].findings
         notes = [*hints.notes, *([findings.note] if findings.note and untouched else [])]
         if not untouched or format != picture.format or options.quality or options.strip:
+            if format == "HEIF" and not can_write_heic():
+                format = "AVIF"
+                notes.append("it is written as AVIF; for HEIC, pip install 'sfarl-tf[heic]'")
             picture = picture.with_frames([frame.picture for frame in frames])
             data = encode(picture, format, options.quality, options.strip)
             notes += picture.notes
@@ -92,7 +99,8 @@ def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
         if job.target == PIPE:
             write_to_stdout(made.data)
         else:
-            write_bytes(job.target, made.data, like)
+            stand_in = job.stand_in if recognise(made.data[:64]) == "AVIF" else None
+            write_bytes(stand_in or job.target, made.data, like)
     except SfarlError as error:
         return Outcome(job, "failed", str(error))
     return Outcome(job, "restored", None, made.notes, made.findings.facts, made.model, made.seconds)

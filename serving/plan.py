@@ -3,6 +3,7 @@
 import glob
 import os
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.files import identity, refuse_overwriting
 from sfarl_tf.kernels import SUFFIXES, kernel_files
 from sfarl_tf.pictures import FORMATS, find_pictures, is_picture
+from sfarl_tf.pictures.formats import can_write_heic
 from sfarl_tf.pictures.pairing import try_match
 
 PIPE = Path("-")
@@ -24,6 +26,13 @@ class Job:
     kernel: str | None = None
     kernel_target: Path | None = None
     problem: str | None = None  # why it is bound to fail
+    stand_in: Path | None = None  # the target if the picture changes, and HEIC cannot be written
+
+    @property
+    def result(self) -> Path:
+        """Where its picture is, once it is done."""
+        there = [path for path in (self.target, self.stand_in) if path and path.is_file()]
+        return max(there, key=lambda path: path.stat().st_ctime_ns, default=self.target)
 
 
 def plan(
@@ -55,7 +64,20 @@ def plan(
         jobs = [replace(jobs[0], target=out, format=FORMATS.get(out.suffix.lower(), chosen))]
     else:
         jobs = [replace(job, target=out / _renamed(job.target, suffix)) for job in jobs]
-    return jobs
+    return jobs if can_write_heic() else _with_stand_ins(jobs)
+
+
+def _with_stand_ins(jobs: list[Job]) -> list[Job]:
+    """AVIF holds all that HEIC does."""
+    taken = Counter((job.target.parent, job.target.stem.casefold()) for job in jobs)
+
+    def stand_in(target: Path) -> Path | None:
+        if FORMATS.get(target.suffix.lower()) != "HEIF":
+            return None
+        alone = taken[target.parent, target.stem.casefold()] == 1
+        return target.with_suffix(".avif" if alone else f"{target.suffix}.avif")
+
+    return [replace(job, stand_in=stand_in(job.target)) for job in jobs]
 
 
 def _renamed(name: Path, suffix: str | None) -> Path:
@@ -126,7 +148,7 @@ def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence
     """No output may be an input, or be written twice."""
     jobs = [job for job in jobs if job.source.exists() or job.source == PIPE]
     written = [(job.target, job.source) for job in jobs if job.target != PIPE]
-    written += [(job.kernel_target, job.source) for job in jobs if job.kernel_target]
+    written += [(p, job.source) for job in jobs for p in (job.kernel_target, job.stand_in) if p]
     written += [(path, path) for path in also_written]
     read = [job.source for job in jobs] + [Path(job.kernel) for job in jobs if job.kernel]
     refuse_overwriting([*read, *also_read], [target for target, _ in written])
@@ -142,12 +164,12 @@ def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence
 
 def is_done(job: Job) -> bool:
     """Whether an earlier run has left all of its outputs, and no input has changed since."""
-    outputs = [path for path in (job.target, job.kernel_target) if path]
+    outputs = [path for path in (job.result, job.kernel_target) if path]
     if PIPE in (job.source, job.target) or not job.source.is_file():
         return False
     if not all(path.is_file() and path.stat().st_size for path in outputs):
         return False
-    source, result = job.source.stat(), job.target.stat()
+    source, result = job.source.stat(), job.result.stat()
     written = max(result.st_ctime_ns, result.st_mtime_ns)
     if job.kernel and Path(job.kernel).is_file() and Path(job.kernel).stat().st_mtime_ns > written:
         return False

@@ -50,7 +50,7 @@ def write_report(path: Path, outcomes: Sequence[Outcome], model: str, seconds: f
     files = [
         {
             "input": str(outcome.job.source),
-            "output": str(outcome.job.target),
+            "output": str(outcome.job.result),
             "status": outcome.status,
             "error": outcome.error,
             "notes": outcome.notes,

@@ -1,7 +1,9 @@
 """Picture → diagnosis → tiles → model → picture."""
 
 import math
+import os
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,10 +20,12 @@ from sfarl_tf.specs.metadata import Metadata
 from sfarl_tf.specs.tables import spelt, suggestion
 
 from .photos import Photo, check_values, in_kind
-from .session import Model, Session
+from .session import Model, OutOfMemory, Session
 from .tasks import TASKS, Findings, Hints, Task, Treatment
 from .tiles import Tiling, restore_in_tiles
 from .workers import Turn
+
+LEAST_TILE = 64
 
 
 class Restored(NamedTuple):
@@ -31,8 +35,16 @@ class Restored(NamedTuple):
     waited: float  # seconds, for other pictures' tiles
 
 
+class _Live(NamedTuple):
+    """What cannot pass to another process."""
+
+    process: int
+    sessions: dict[str, Session]
+    free: threading.Semaphore
+
+
 class Restorer:
-    """`Restorer("derain")(photo)`. One may be shared between threads.
+    """`Restorer("derain")(photo)`. One may be shared between threads, forked and pickled.
 
     `model` is a shipped model's name or an ONNX file. `strength` is the share of the change that
     is applied. `stages` stops early. `tile` is the side of the pieces that a large picture is
@@ -55,29 +67,40 @@ class Restorer:
         if (tile or 0) < 0 or (threads is not None and threads < 1):
             raise UsageError("tile must be at least 0, and threads at least 1")
         self._tile, self._strength, self._dehaze = tile, strength, dehaze
-        self._open, self._stages = partial(Session, device=device, threads=threads), stages
-        self._usual = self._open(Model(model), stages=stages)
+        self._model, self._stages = Model(model), stages
+        self._open = partial(Session, device=device, threads=threads)
         self._task = TASKS.get(self.metadata.task) or Task()
-        self._free = threading.Semaphore(self._usual.workers)
-        self._defaults: dict[str, Session] = {}  # by name, when the task chooses for each picture
+        self._chooses = False  # a shipped model for each picture
+        self._start()
+
+    def _start(self) -> None:
+        usual = self._open(self._model, stages=self._stages)
+        self._live = _Live(os.getpid(), {usual.name: usual}, threading.Semaphore(usual.workers))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_live": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._start()
 
     @classmethod
     def for_task(cls, task: str, **options: Any) -> "Restorer":
         """What the command of this name does: each picture gets the shipped model that suits it."""
         if (task := spelt(task, TASKS)) not in TASKS:
             raise UsageError(f"no task is named {task!r}: {suggestion(task, TASKS)}")
-        restorer = cls(usual := TASKS[task].models[0], **options)
-        restorer._defaults[usual] = restorer._usual
+        restorer = cls(TASKS[task].models[0], **options)
+        restorer._chooses = True
         return restorer
 
     @property
     def metadata(self) -> Metadata:
-        return self._usual.metadata
+        return self._model.metadata
 
     @property
     def provider(self) -> str:
         """The execution provider that is really in use."""
-        return self._usual.provider
+        return self._live.sessions[self._model.name].provider
 
     def __call__(
         self, photo: Photo, *, kernel: PathLike | Array | None = None, sigma: float | None = None
@@ -94,6 +117,8 @@ class Restorer:
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         """For the batch. A picture that is left as it is comes back as the same object."""
         check_values(picture)
+        if self._live.process != os.getpid():
+            self._start()
         alpha = picture.alpha  # one that is zero throughout is only padding
         hidden = alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
@@ -106,7 +131,7 @@ class Restorer:
             pixels = dehaze(pixels)
 
         treatment = self._task.diagnose(pixels, hints, partial(self._opened, hints))
-        turn, result = Turn(treatment.session.workers, self._free), pixels
+        turn, result = Turn(treatment.session.workers, self._live.free), pixels
         if treatment.restore and self._strength:
             result = self._apply(treatment, pixels, turn)
             treatment = self._task.review(pixels, result, treatment)
@@ -114,14 +139,14 @@ class Restorer:
         return Restored(picture, treatment.findings, treatment.session.name, turn.waited)
 
     def _opened(self, hints: Hints, name: str) -> Session:
-        if self._defaults and name not in self._defaults:
+        sessions, name = self._live.sessions, name if self._chooses else self._model.name
+        if name not in sessions:
             model, stages = Model(name), self._stages
             # --stages counts in the usual model; another stops at the same share of its own.
             stages = stages and math.ceil(stages * model.metadata.stages / self.metadata.stages)
-            self._defaults[name] = self._open(model, stages=stages)
-        session = self._defaults.get(name, self._usual)
-        check_hints(hints, session.name, session.metadata)
-        return session
+            sessions[name] = self._open(model, stages=stages)
+        check_hints(hints, name, sessions[name].metadata)
+        return sessions[name]
 
     def _apply(self, treatment: Treatment, pixels: Array, turn: Turn) -> Array:
         def restore(values: Array) -> Array:
@@ -130,11 +155,11 @@ class Restorer:
                 restored if self._strength == 1 else values + self._strength * (restored - values)
             )
 
-        tiling = treatment.tiling or Tiling.of(treatment.session.metadata)
+        tiling = treatment.tiling or treatment.session.tiling
         tiling = tiling if self._tile is None else tiling._replace(side=self._tile)
         part, spared = pixels[treatment.window], treatment.spared
         seen = part if spared is None else fill_hidden(part, spared)
-        restored = restore_in_tiles(seen, restore, tiling, turn.map)
+        restored = _in_tiles_that_fit(treatment.session, seen, restore, tiling, turn)
         if spared is not None:
             restored[spared] = part[spared]
         if restored.shape == pixels.shape:
@@ -142,6 +167,19 @@ class Restorer:
         framed = pixels.copy()
         framed[treatment.window] = restored
         return framed
+
+
+def _in_tiles_that_fit(
+    session: Session, pixels: Array, restore: Callable[[Array], Array], tiling: Tiling, turn: Turn
+) -> Array:
+    while True:
+        side = min(tiling.side or max(pixels.shape), session.largest_tile or max(pixels.shape))
+        try:
+            return restore_in_tiles(pixels, restore, tiling._replace(side=side), turn.map)
+        except OutOfMemory:
+            if side <= LEAST_TILE:
+                raise
+            session.largest_tile = side // 2
 
 
 def check_hints(hints: Hints, name: str, model: Metadata) -> None:

@@ -1,21 +1,35 @@
 """An exported model, open in onnxruntime."""
 
-from collections.abc import Iterator
+import ctypes
+import os
+import threading
+import warnings
+import weakref
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
-import onnxruntime
 
 from sfarl_tf.cores import cores
-from sfarl_tf.errors import SfarlError, UsageError, cause, naming
+from sfarl_tf.errors import SfarlError, SfarlWarning, cause, naming
 from sfarl_tf.files import PathLike, read_bytes
 from sfarl_tf.pictures import colour
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import onnx_metadata, stage_tensor
+from sfarl_tf.specs.metadata import onnx_metadata
 from sfarl_tf.specs.shipped import locate, shipped
 from sfarl_tf.specs.tables import spelt
 
 from . import devices
+from .runtime import onnxruntime
+from .tiles import Tiling
+
+# A tile's side for gated and for RBF terms. A GPU has no strips, so it holds all of the responses.
+CPU_TILES, GPU_TILES = (512, 2048), (2048, 1024)
+_open_sessions: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+class OutOfMemory(SfarlError):
+    """A smaller tile may fit."""
 
 
 class Model:
@@ -43,27 +57,42 @@ class Session:
         threads: int | None = None,
         stages: int | None = None,
     ) -> None:
-        provider, threads = devices.choose(device), threads or cores()
-        self.name, self.metadata = model.name, model.metadata
-        # A model on a grid needs little overlap, so each core can have a small tile of its own.
-        self.workers = threads if self.metadata.grid > 1 and provider[0] == devices.CPU else 1
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = threads // self.workers, 4
-        options.add_session_config_entry("session.force_spinning_stop", "1")  # files need cores too
+        self.name, self.metadata, data = model.name, model.metadata, model.data
+        providers, threads = devices.choose(device), threads or cores()
         with naming(self.name):
-            data = model.data if stages is None else _cut(model, stages)
+            if stages is not None:
+                from .graphs import cut
+
+                data = cut(data, stages, self.metadata.stages)
             try:
-                self._session = _open(data, options, provider)
+                self._start(data, providers, threads)
             except Exception as error:  # onnxruntime's errors share no base class
-                if device != "auto" or provider[0] == devices.CPU:
-                    raise SfarlError(f"cannot be loaded on {device}: {cause(error)}") from error
-                self._session = _open(data, options, (devices.CPU, {}))
-        self.provider: str = self._session.get_providers()[0]
-        if device != "auto" and self.provider != provider[0]:
-            raise SfarlError(
-                f"device {device}: {provider[0]} did not start;"
-                " for CUDA's libraries, pip install 'sfarl-tf[cuda]'"
-            )
+                problem = f"cannot run on {providers[0][0]}: {cause(error)}"
+                if device.lower() != "auto" or providers == devices.ON_CPU:
+                    raise SfarlError(f"device {device}: {problem}") from error
+                warnings.warn(f"using the CPU, as the model {problem}", SfarlWarning, stacklevel=1)
+                self._start(data, devices.ON_CPU, threads)
+
+    def _start(self, data: bytes, providers: devices.Providers, threads: int) -> None:
+        self.provider, model = providers[0][0], self.metadata
+        on_cpu, gated = self.provider == devices.CPU, model.grid > 1
+        # A model on a grid needs little overlap, so each core can have a small tile of its own.
+        self.workers = threads if gated and on_cpu else 1
+        side = (CPU_TILES if on_cpu else GPU_TILES)[not gated]
+        self.tiling = Tiling(side, model.overlap, grid=model.grid)
+        self.largest_tile: int | None = None  # known once memory has run out
+        self._alone = nullcontext() if on_cpu else threading.Lock()  # as DirectML requires
+        if not (on_cpu or gated):
+            from .graphs import without_strips
+
+            data = without_strips(data)
+        options = devices.options(providers, threads // self.workers)
+        self._session = onnxruntime.InferenceSession(data, options, providers, enable_fallback=0)
+        _open_sessions.add(self._session)
+        if self._session.get_providers()[0] != self.provider:
+            raise SfarlError("it did not start; for CUDA's libraries, pip install 'sfarl-tf[cuda]'")
+        if not on_cpu:  # CUDA starts without cuDNN, or on too old a card, and fails only here
+            self.restore(np.full((48, 48), 0.5, np.float32), np.ones((3, 3), np.float32), 0.1)
 
     def restore(self, values: Array, kernel: Array | None = None, sigma: float = 0) -> Array:
         """[H, W] or [H, W, 3] in 0..1, through the planes that the model takes."""
@@ -80,41 +109,21 @@ class Session:
         given = {"image": planes, "kernel": kernel, "sigma": sigma}
         feed = {name: np.asarray(given[name], np.float32)[None] for name in self.metadata.inputs}
         try:
-            [restored] = self._session.run(None, feed)[0]
+            with self._alone:
+                [restored] = self._session.run(None, feed)[0]
         except Exception as error:
-            raise SfarlError(f"{self.name} failed to run: {cause(error)}") from error
+            kind = OutOfMemory if devices.ran_out_of_memory(error) else SfarlError
+            raise kind(f"{self.name} failed to run: {cause(error)}") from error
         if not np.isfinite(restored).all():
             raise SfarlError(f"{self.name} gave NaN")
         return restored
 
 
-def _open(data: bytes, options: Any, provider: devices.Provider) -> Any:
-    return onnxruntime.InferenceSession(data, options, [provider], enable_fallback=0)
+def _abandon_sessions() -> None:
+    """A forked child has none of their threads, and closing one would wait for those for ever."""
+    for session in _open_sessions:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(session))
 
 
-def _cut(model: Model, stages: int) -> bytes:
-    """The model with an earlier stage's x wired to its output, and the later stages gone."""
-    import onnx
-
-    try:
-        proto, metadata = onnx.load_from_string(model.data), model.metadata
-    except Exception as error:
-        raise SfarlError(f"is damaged: {cause(error)}") from error
-    if not 1 <= stages <= metadata.stages:
-        raise UsageError(f"has {metadata.stages} stages, so it cannot stop after {stages}")
-    last, needed, kept = stage_tensor(metadata.stages), {proto.graph.output[0].name}, []
-    for node in reversed(proto.graph.node):
-        node.input[:] = [stage_tensor(stages) if name == last else name for name in node.input]
-        if needed.intersection(node.output):
-            needed.update(_reads(node))
-            kept.append(node)
-    proto.graph.ClearField("node")
-    proto.graph.node.extend(reversed(kept))
-    return proto.SerializeToString()
-
-
-def _reads(node: Any) -> Iterator[str]:
-    yield from node.input
-    for attribute in node.attribute:
-        for inner in attribute.g.node:
-            yield from _reads(inner)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandon_sessions)

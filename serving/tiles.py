@@ -8,9 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
-from sfarl_tf.specs.metadata import Metadata
-
-TILE, GRID_TILE = 2048, 512
 
 
 class Tiling(NamedTuple):
@@ -18,10 +15,6 @@ class Tiling(NamedTuple):
     overlap: int
     blend: int = 0  # the pixels over which a tile fades into the one before
     grid: int = 1  # tiles start at multiples of this
-
-    @classmethod
-    def of(cls, model: Metadata) -> "Tiling":
-        return cls(GRID_TILE if model.grid > 1 else TILE, model.overlap, grid=model.grid)
 
 
 class Span(NamedTuple):

@@ -1,10 +1,15 @@
 """Image restoration by simultaneous fidelity and regularization learning (Ren et al., 2019)."""
 
+import os
 import sys
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from pkgutil import extend_path
 from typing import Any
+
+# onnxruntime reads this as it loads. People give us private photographs.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __path__ = [*extend_path(__path__, __name__), str(Path(__file__).with_name("moved"))]
 __version__ = "0.1.0"
@@ -43,7 +48,6 @@ def __getattr__(name: str) -> Any:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
-if sys.modules.get("keras") and sys.modules.get(
-    "tensorflow"
-):  # let keras.models.load_model find our classes
-    __getattr__("SFARL")
+if sys.modules.get("keras") and sys.modules.get("tensorflow"):
+    with suppress(ImportError):  # on another backend, only the Restorer is of use
+        __getattr__("SFARL")  # so that keras.models.load_model finds our classes

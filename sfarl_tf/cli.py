@@ -9,10 +9,10 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from keyword import iskeyword
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from . import __version__
-from .errors import SfarlError, UsageError, cause, naming_extras
+from .errors import SfarlError, SfarlWarning, UsageError, cause, naming_extras
 from .files import silence_stdout
 
 # Each is a module in commands/, with `configure(parser)` and `run(args) -> exit status`.
@@ -39,8 +39,10 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0; 1 if anything failed; 2 for a wrong call; 130 when interrupted."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ["KERAS_BACKEND"] = "tensorflow"  # whatever the user's other programs want
     # What a decoder thinks of a damaged file reaches the user as our own one line.
     warnings.filterwarnings("ignore", module="PIL")
+    warnings.showwarning = _show_warning
     for library in ("tifffile", "imagecodecs", "PIL"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     for stream in (sys.stdout, sys.stderr):  # a file's name may not fit the terminal's encoding
@@ -67,6 +69,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         silence_stdout()
         print(f"sfarl: {error.filename or 'standard output'}: {cause(error)}", file=sys.stderr)
         return 1
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *place: Any, **_: Any) -> None:
+    text = warnings.formatwarning(message, category, *place[:2])
+    sys.stderr.write(f"sfarl: {message}\n" if category is SfarlWarning else text)
 
 
 def _dispatch(argv: list[str]) -> int:

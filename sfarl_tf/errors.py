@@ -7,6 +7,7 @@ _TRAIN = (
     "tensorflow keras numba threadpoolctl tf2onnx ai_edge_litert matplotlib tensorboard tomli_w"
 )
 _EXTRAS = dict.fromkeys(_TRAIN.split(), "train") | {"dask": "cluster", "distributed": "cluster"}
+_EXTRAS["pillow_heif"] = "heic"
 
 
 class SfarlError(ValueError):
@@ -19,6 +20,14 @@ class UsageError(SfarlError):
 
 class MissingExtra(SfarlError, ImportError):
     """An optional dependency is absent. The message names the command that installs it."""
+
+
+class BrokenInstall(SfarlError, ImportError):
+    """A dependency is there, but does not work. The message says how to mend it."""
+
+
+class SfarlWarning(UserWarning):
+    """The work goes on, but not as well as it could."""
 
 
 def cause(error: BaseException) -> str:

@@ -3,12 +3,17 @@ import os
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
+import functools
+import http.server
+import threading
 from collections import namedtuple
+from contextlib import ExitStack
 from pathlib import Path
 
 import hypothesis
 import pytest
 import skimage.data
+from helpers import chromium
 
 from sfarl_tf import Restorer
 from sfarl_tf.cli import main
@@ -30,6 +35,26 @@ def sfarl(capsys):
         return Result(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def browse():
+    """Opens a folder's page in Chromium. Gives the page, and a list of its requests."""
+    from playwright.sync_api import sync_playwright
+
+    def open_page(folder, *flags, name=""):
+        handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder)
+        server = stack.enter_context(http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler))
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        stack.callback(server.shutdown)
+        browser = stack.enter_context(sync_playwright()).chromium
+        page, requests = browser.launch(executable_path=chromium(), args=flags).new_page(), []
+        page.on("request", lambda request: requests.append(request))
+        page.goto(f"http://127.0.0.1:{server.server_port}/{name}")
+        return page, requests
+
+    with ExitStack() as stack:
+        yield open_page
 
 
 @pytest.fixture(scope="session")

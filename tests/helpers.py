@@ -1,5 +1,7 @@
 """Pictures and small models that several test files use."""
 
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pillow_heif
+import pytest
 import skimage.data
 from PIL import Image
 from scipy import signal
@@ -107,6 +110,16 @@ def inputs_for(model, count=2, height=19, width=26):
         "sigma": rng.uniform(0.05, 0.15, count),
     }
     return {name: given[name].astype(np.float32) for name in model.architecture.inputs}
+
+
+def needs(what):
+    """In CI, a test that needs a browser may not skip."""
+    (pytest.fail if os.environ.get("SFARL_REQUIRE_BROWSER") else pytest.skip)(f"needs {what}")
+
+
+def chromium():
+    names = "chromium", "chromium-browser", "google-chrome"
+    return next(filter(None, map(shutil.which, names)), None) or needs("Chromium")
 
 
 def one_line(result, *words, status=1):

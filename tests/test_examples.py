@@ -1,17 +1,14 @@
-import functools
-import http.server
-import os
 import shutil
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
 import skimage.data
-from helpers import FIXTURES, ROOT, largest_difference, load, photo, rainy, save
+from helpers import FIXTURES, ROOT, largest_difference, load, needs, noisy, photo, rainy, save
 
 from sfarl_tf import Restorer
+from sfarl_tf.serving.session import Model, Session
 from sfarl_tf.specs.shipped import shipped
 
 WEB = ROOT / "examples/web"
@@ -40,49 +37,40 @@ def test_the_demo(tmp_path):
     assert before.mean() > after.mean() + 1
 
 
-def test_the_web_page_matches_python(tmp_path, derain):
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if not (browser and (WEB / "node_modules/onnxruntime-web").is_dir()):
-        if os.environ.get("SFARL_REQUIRE_BROWSER"):
-            pytest.fail("Chromium or onnxruntime-web is missing")
-        pytest.skip("needs Chromium, and `npm install` in examples/web")
-    from playwright.sync_api import sync_playwright
+WEBGPU = ["--enable-unsafe-webgpu", "--use-webgpu-adapter=swiftshader"]
 
+
+@pytest.mark.parametrize(
+    ("engine", "flags"), [("WebAssembly", ["--disable-gpu"]), ("WebGPU", WEBGPU)]
+)
+def test_the_web_page_matches_python(engine, flags, tmp_path, browse):
+    if not (WEB / "node_modules/onnxruntime-web").is_dir():
+        needs("`npm install` in examples/web")
     site = shutil.copytree(
-        WEB, tmp_path / "site", ignore=shutil.ignore_patterns("node_modules", "*.onnx")
+        WEB, tmp_path / "site", ignore=shutil.ignore_patterns("*modules", "models")
     )
     (site / "node_modules").symlink_to(WEB / "node_modules")
-    shutil.copy(shipped()["derain"], site / "model.onnx")
-    wet = rainy(np.tile(skimage.data.astronaut()[100:160], (1, 2, 1)))  # wide enough for two tiles
-    handler = functools.partial(http.server.SimpleHTTPRequestHandler, directory=site)
-    with (
-        http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server,
-        sync_playwright() as driver,
-    ):
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        address, requests = f"http://127.0.0.1:{server.server_port}/", []
-        page = driver.chromium.launch(executable_path=browser).new_page()
-        page.on("request", lambda request: requests.append((request.method, request.url)))
-        page.goto(address)
-        page.set_input_files(
-            "#file", {"name": "<b>.png", "mimeType": "image/png", "buffer": b"junk"}
-        )
-        page.get_by_text("<b>.png: ").wait_for()
-        page.set_input_files("#file", save(wet, tmp_path / "wet.png"))
+    (site / "models").symlink_to(shipped()["derain"].parent)
+    scene = np.tile(skimage.data.astronaut()[100:140], (1, 2, 1))
+    scene = scene[:, :600] if engine == "WebAssembly" else scene[:32, :48]  # two tiles, or one
+    page, requests = browse(site, *flags)
+    page.set_input_files("#file", {"name": "<b>.png", "mimeType": "image/png", "buffer": b"junk"})
+    page.get_by_text("<b>.png: ").wait_for()
+    for label, model, damaged in [
+        ("noise", "denoise-colour", noisy(scene, 15)),
+        ("rain", "derain", rainy(scene)),
+    ][: 1 if engine == "WebGPU" else 2]:  # a GPU in software is slow
+        page.reload()
+        page.select_option("#model", label=label)
+        page.set_input_files("#file", save(damaged, tmp_path / "in.png"))
         with page.expect_download(timeout=180_000) as download:
             page.click("#save", timeout=180_000)
         download.value.save_as(tmp_path / "saved.png")
-        page.locator("#slider").fill("20")
-        assert "80%" in page.evaluate(
-            "getComputedStyle(document.querySelector('#before')).clipPath"
-        )
-        server.shutdown()
-    assert largest_difference(load(tmp_path / "saved.png")[..., :3], derain(wet)) <= 1
+        expected = Session(Model(model)).restore(damaged / np.float32(255)).clip(0, 1) * 255
+        assert largest_difference(load(tmp_path / "saved.png")[..., :3], expected) < 1.5
+        assert engine in page.inner_text("#status") and len(page.workers) == 1
+    page.locator("#slider").fill("20")
+    assert "80%" in page.evaluate("getComputedStyle(document.querySelector('#before')).clipPath")
     assert all(
-        method == "GET" and url.removeprefix("blob:").startswith(address)
-        for method, url in requests
+        r.method == "GET" and r.url.removeprefix("blob:").startswith(page.url) for r in requests
     )

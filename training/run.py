@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,13 +34,14 @@ class Run:
     def __init__(
         self, recipe: Recipe, output: Path, strategy: tf.distribute.Strategy | None = None
     ) -> None:
-        self.recipe, self.output = recipe, output
         self.folder = output.with_suffix(".run")
         self.checkpoint = self.folder / "checkpoint.npz"
         self.strategy = strategy or tf.distribute.get_strategy()
         self.chief = devices.is_chief(self.strategy)
-        if recipe.data.batch % (replicas := self.strategy.num_replicas_in_sync):
-            raise UsageError(f"data.batch must be a multiple of the {replicas} replicas")
+        replicas = self.strategy.num_replicas_in_sync  # each takes an equal share of the batch
+        batch = math.ceil(recipe.data.batch / replicas) * replicas
+        recipe = replace(recipe, data=replace(recipe.data, batch=batch))
+        self.recipe, self.output = recipe, output
         with self.strategy.scope():
             setup = prepare(recipe)
         self.model, self.patches, self._pictures = setup.model, setup.training, setup.pictures

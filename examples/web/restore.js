@@ -1,40 +1,34 @@
-// Runs model.onnx, a deraining model, from one canvas to another.
-const TILE = 640;
-let model;
+// Restores one canvas into another, a tile at a time. Resolves to "webgpu" or "wasm".
+const TILE = 512;
+let worker;
 
-async function load() {
-  ort.env.wasm.proxy = true; // a worker, so that the page stays alive
-  const response = await fetch("model.onnx");
-  if (!response.ok) throw new Error("model.onnx is not beside this page");
-  const bytes = new Uint8Array(await response.arrayBuffer());
-  // onnxruntime-web does not show a model's metadata, which is at the end of the file.
-  const overlap = new TextDecoder("latin1").decode(bytes.slice(-4096)).match(/\x07overlap\x12.(\d+)/s);
-  if (!overlap) throw new Error("model.onnx is not an SFARL model");
-  return { overlap: Number(overlap[1]), session: await ort.InferenceSession.create(bytes) };
+function ask(message) {
+  worker ??= new Worker(new URL("worker.js", import.meta.url), { type: "module" });
+  return new Promise((resolve, reject) => {
+    worker.onmessage = ({ data }) => (data.error ? reject(new Error(data.error)) : resolve(data));
+    worker.onerror = () => {
+      worker = null;
+      reject(new Error("onnxruntime-web did not load: run `npm install`"));
+    };
+    worker.postMessage(message);
+  });
 }
 
-async function restoreTile(session, { data, width, height }) {
-  const luma = Float32Array.from({ length: width * height }, (_, i) =>
-    (0.299 * data[4 * i] + 0.587 * data[4 * i + 1] + 0.114 * data[4 * i + 2]) / 255);
-  const image = new ort.Tensor("float32", luma.slice(), [1, 1, height, width]);
-  const restored = (await session.run({ image })).restored.data;
-  // The same change to R, G and B changes the luma and keeps the colour.
-  for (let i = 0; i < luma.length; i++)
-    for (let c = 0; c < 3; c++) data[4 * i + c] += 255 * (restored[i] - luma[i]);
-}
-
-export async function restore(source, target, onProgress) {
-  const { session, overlap } = (model ??= await load());
+export async function restore(source, target, onProgress, model = "model.onnx") {
+  const address = new URL(model, document.baseURI).href;
+  const { overlap, grid, engine } = await ask({ address });
+  const margin = Math.ceil(overlap / grid) * grid; // tiles must start on the model's grid
   const { width, height } = source;
   const count = Math.ceil(width / TILE) * Math.ceil(height / TILE);
   let done = 0;
   for (let y = 0; y < height; y += TILE)
     for (let x = 0; x < width; x += TILE) {
-      const left = Math.max(x - overlap, 0), right = Math.min(x + TILE + overlap, width);
-      const top = Math.max(y - overlap, 0), bottom = Math.min(y + TILE + overlap, height);
-      const tile = source.getContext("2d").getImageData(left, top, right - left, bottom - top);
-      await restoreTile(session, tile);
+      const left = Math.max(x - margin, 0), right = Math.min(x + TILE + margin, width);
+      const top = Math.max(y - margin, 0), bottom = Math.min(y + TILE + margin, height);
+      const seen = source.getContext("2d").getImageData(left, top, right - left, bottom - top);
+      const { tile } = await ask({ address, tile: seen });
       target.getContext("2d").putImageData(tile, left, top, x - left, y - top, TILE, TILE);
       onProgress(++done / count);
     }
+  return engine;
 }

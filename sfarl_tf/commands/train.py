@@ -25,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--photos", metavar="FOLDER", help="clean photographs for the recipe's degradation")
     add("--minutes", type=number(float, 0.001), help="fit the whole run into this time")
     add("--init", metavar="NAME|FILE", help="fine-tune this model")
+    add("--batch", type=number(int, 1, 4096), help="patches in a step, over all devices")
     add("--seed", type=number(int, 0, 2**31))
     add("--device", default="auto", help="auto (default), cpu, cuda or cuda:N")
     add("--strategy", **choice("auto", "single", "mirrored", "multi-worker"), default="auto")
@@ -53,6 +54,8 @@ def run(args: argparse.Namespace) -> int:
         say(f"{args.output} is already trained; --restart trains it again")
         return 0
     say(f"training on {devices.describe(strategy)}, from {len(training.patches.scenes)} pictures")
+    if (batch := training.recipe.data.batch) != recipe.data.batch:
+        say(f"the batch is raised from {recipe.data.batch} to {batch}, to be shared evenly")
     if resumed:
         phase = training.phases[training.state.phase].name
         say(f"resuming at step {training.state.step} ({phase})")
@@ -83,7 +86,7 @@ def _recipe(args: argparse.Namespace) -> Recipe:
         schedule = replace(schedule, greedy_epochs=0)
     return replace(
         recipe,
-        data=replace(data, kernels=args.kernel or data.kernels),
+        data=replace(data, kernels=args.kernel or data.kernels, batch=args.batch or data.batch),
         schedule=replace(schedule, minutes=args.minutes or schedule.minutes),
         seed=recipe.seed if args.seed is None else args.seed,
     )

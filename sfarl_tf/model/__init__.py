@@ -1,5 +1,6 @@
 """The Keras model. Start at stage.py. This is the only part of the core that imports TensorFlow."""
 
+from . import backend as backend  # first, since it says why Keras would fail
 from .sfarl import SFARL, load_model
 
 __all__ = ["SFARL", "load_model"]

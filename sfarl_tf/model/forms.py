@@ -12,6 +12,8 @@ from tensorflow import Tensor
 class Form(NamedTuple):
     rbf_term: Callable[[Any, Tensor], Tensor] | None = None  # stands in for a whole RBF term
     precision: str = "float32"  # of a gated term's convolutions
+    # Of an RBF table's lookups. Without XLA, TensorFlow keeps a GPU's int32 values on the host.
+    index_type: str = "int32"
     on_cpu: bool = False  # it will run here, and never be exported
 
 
@@ -23,12 +25,12 @@ def _fused(term: Any, x: Tensor) -> Tensor:
     return fused_term(x, forth / step, back, table, term.filters.dilation)
 
 
-PLAIN, FUSED = Form(), Form(_fused, on_cpu=True)
+PLAIN, FUSED, ON_GPU = Form(), Form(_fused, on_cpu=True), Form(index_type="int64")
 current: ContextVar[Form] = ContextVar("form", default=PLAIN)
 
 
 def fastest() -> Form:
-    return PLAIN if tf.config.get_visible_devices("GPU") else FUSED
+    return ON_GPU if tf.config.get_visible_devices("GPU") else FUSED
 
 
 @contextmanager

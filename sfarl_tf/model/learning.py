@@ -92,7 +92,7 @@ class Stagewise(keras.Model):
             return problem.picture(self._descend(problem, stages))
 
     def predict_step(self, data: Any) -> Tensor:
-        with forms.using(forms.Form(on_cpu=forms.fastest().on_cpu)):
+        with forms.using(forms.fastest()._replace(rbf_term=None)):
             return super().predict_step(data)
 
     def test_step(self, data: Any) -> dict[str, Tensor]:

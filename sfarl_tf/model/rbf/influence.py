@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 from tensorflow import Tensor
 
+from sfarl_tf.model import forms
 from sfarl_tf.model.layer import Layer, serializable
 
 
@@ -53,7 +54,8 @@ class Rbfs(Layer):
         position = tf.clip_by_value(z * (1 / self.step) + last / 2, 0.0, float(last))
         below = tf.minimum(tf.floor(tf.stop_gradient(position)), last - 1.0)
         # The clamp keeps a NaN from becoming an index outside the table.
-        index = tf.maximum(tf.cast(below, tf.int32), 0) + tf.range(self.count) * (last + 1)
+        kind = forms.current.get().index_type
+        index = tf.maximum(tf.cast(below, kind), 0) + np.arange(self.count, dtype=kind) * (last + 1)
         table = tf.reshape(self.table(), [-1])
         low, high = tf.gather(table, index), tf.gather(table, index + 1)
         return low + (position - below) * (high - low)

@@ -1,22 +1,25 @@
-"""HEIC, through libheif."""
+"""HEIC, through libheif. Its encoder is under the GPL, so writing is an extra."""
 
 import io
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
-import pillow_heif
+
+from sfarl_tf.errors import naming_extras
 
 from ..orientation import stored
 from ..picture import QUALITY, Lossy, Picture, check_size
 from ..pixels import unmultiplied
-from . import boxes, items, pillow
+from . import boxes, can_write_heic, items, pillow
 
 HOLDS, BITS = {"alpha", "icc", "cicp", "exif", "xmp"}, 10
 THUMBNAIL = 320
 
 
 def read(data: bytes, limit: float) -> Picture:
-    file = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
+    library = import_module("pillow_heif" if can_write_heic() else "pi_heif")
+    file = library.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
     check_size(file.size[0], file.size[1], limit)
     channels, bits = np.asarray(file), file.info["bit_depth"]
     picture = pillow.from_channels(unmultiplied(channels) if file.premultiplied_alpha else channels)
@@ -28,6 +31,8 @@ def read(data: bytes, limit: float) -> Picture:
 
 
 def write(picture: Picture, quality: int | None) -> bytes:
+    with naming_extras("writing HEIC"):
+        import pillow_heif
     channels = np.atleast_3d(picture.channels)
     height, width, count = channels.shape
     mode = ["L", "LA", "RGB", "RGBA"][count - 1] + (";16" if channels.itemsize == 2 else "")

@@ -1,0 +1,65 @@
+"""What passes between a batch and a cluster's worker: JSON and bytes, which any system reads."""
+
+import json
+import threading
+from dataclasses import asdict, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sfarl_tf.errors import SfarlError
+
+from .pipeline import Options, Product, produce
+from .restorer import Restorer
+from .tasks import Findings, Hints
+
+VERSION = 1
+_opening = threading.Lock()
+
+
+def _text(table: dict[str, Any]) -> str:
+    return json.dumps(table, default=lambda array: array.tolist())
+
+
+def _kernel(rows: list[list[float]] | None) -> Any:
+    return None if rows is None else np.array(rows, np.float32)
+
+
+def request(
+    task: str, settings: dict[str, Any], options: Options, name: str, format: str | None
+) -> str:
+    table = {"version": VERSION, "restorer": [task, settings], "options": asdict(options)}
+    return _text(table | {"name": name, "format": format})
+
+
+@lru_cache(1)
+def _restorer(model: bytes | None, described: str) -> Restorer:
+    task, settings = json.loads(described)
+    return Restorer.for_task(task, **settings) if model is None else Restorer(model, **settings)
+
+
+def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
+    """On a worker. An error is returned: raised, it would fill the log with a traceback."""
+    asked = json.loads(text)
+    try:
+        if asked["version"] != VERSION:
+            raise SfarlError("a worker has another release of sfarl-tf")
+        with _opening:  # a worker's threads share one session
+            restorer = _restorer(model, json.dumps(asked["restorer"]))
+        options, hints = Options(**asked["options"]), Hints(**asked["options"]["hints"])
+        hints = replace(hints, kernel=_kernel(asked["options"]["hints"]["kernel"]))
+        made = produce(
+            restorer, replace(options, hints=hints), asked["name"], asked["format"], data
+        )
+    except SfarlError as error:
+        return _text({"error": str(error)}), b""
+    return _text(made._asdict() | {"data": None, "findings": asdict(made.findings)}), made.data
+
+
+def product(text: str, data: bytes) -> Product:
+    """Of what `work` gave."""
+    if "error" in (table := json.loads(text)):
+        raise SfarlError(table["error"])
+    findings = Findings(**table["findings"] | {"kernel": _kernel(table["findings"]["kernel"])})
+    return Product(**table | {"data": data, "findings": findings})

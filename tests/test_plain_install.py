@@ -1,0 +1,52 @@
+"""With no extra, at the lowest versions that we declare. `make test-lowest` runs these."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+from helpers import FIXTURES, largest_difference, load, noisy, photo, save
+
+from sfarl_tf.specs.shipped import shipped
+
+PYTHON = os.environ.get("SFARL_PLAIN_PYTHON")
+pytestmark = pytest.mark.skipif(not PYTHON, reason="`make test-lowest` makes its environment")
+NOISY = noisy(photo(), 20)
+
+
+def plain(*arguments):
+    command = [PYTHON, "-m", "sfarl_tf.cli", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stderr
+
+
+@pytest.mark.parametrize("model", [*shipped(), FIXTURES / "v1/m.onnx"], ids=str)
+def test_every_model_gives_the_same_picture(model, tmp_path, sfarl):
+    task = next((t for t in ("denoise", "derain") if t in str(model)), "deblur")
+    task = task if model in shipped() else "derain"
+    options = ["--model", model, "--stages", 2, *(["--kernel", "disk:2"] * (task == "deblur"))]
+    source = save(NOISY, tmp_path / "a.png")
+    plain(task, source, "-o", tmp_path / "b.png", *options)
+    sfarl(task, source, "-o", tmp_path / "c.png", *options)
+    assert largest_difference(load(tmp_path / "b.png"), load(tmp_path / "c.png")) <= 1
+
+
+def test_every_format_is_restored_and_heic_becomes_avif(tmp_path):
+    for suffix in ("png", "jpg", "tif", "webp", "bmp", "gif", "avif", "heic"):
+        save(NOISY, tmp_path / f"in/{suffix}.{suffix}")
+    save(NOISY, tmp_path / "in/avif.heic")
+    command = "denoise", tmp_path / "in", "-o", tmp_path / "out", "--report", tmp_path / "r.json"
+    assert "heic.heic: it is written as AVIF" in plain(*command, "--sigma", 20)
+    outputs = [entry["output"] for entry in json.loads((tmp_path / "r.json").read_text())["files"]]
+    assert {"heic.avif", "avif.heic.avif"} < {Path(path).name for path in outputs}
+    for path in set(outputs) - {str(tmp_path / "out/gif.gif")}:
+        assert (load(path) - photo().astype(float)).std() < 11
+    assert "9 skipped" in plain(*command, "--sigma", 20)
+
+
+def test_heic_that_needs_nothing_is_copied_and_blur_is_sought(tmp_path):
+    source = save(photo(256, 256), tmp_path / "a.heic", quality=95)
+    assert "no blur was found" in plain("deblur", source, "-o", tmp_path / "out")
+    assert [path.read_bytes() for path in (tmp_path / "out").iterdir()] == [source.read_bytes()]
