@@ -11,7 +11,7 @@ from sfarl_tf.errors import SfarlError, UsageError
 from sfarl_tf.files import read_bytes, sweep_drafts
 
 from . import plan
-from .pipeline import Options, Outcome, Product, by_kernel, deliver, produce
+from .pipeline import Options, Outcome, Product, by_kernel, deliver, produce, stream
 from .plan import PIPE, Job
 from .restorer import Restorer
 from .session import Model
@@ -82,6 +82,8 @@ class Batch:
         self, jobs: Sequence[Job], restorer: Restorer, options: Callable[[str | None], Options]
     ) -> Iterator[Outcome]:
         def make(job: Job) -> Product:
+            if streamed := stream(restorer, options(job.kernel), job):
+                return streamed
             data = sys.stdin.buffer.read() if job.source == PIPE else read_bytes(job.source)
             return produce(restorer, options(job.kernel), str(job.source), job.format, data)
 

@@ -1,17 +1,21 @@
 """One job: file → picture → restorer → picture → file."""
 
+import io
+import shutil
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple
+from pathlib import Path
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 from sfarl_tf.errors import SfarlError, guarding
-from sfarl_tf.files import write_bytes, write_to_stdout
+from sfarl_tf.files import drafting, write_bytes, write_to_stdout
 from sfarl_tf.kernels import load_kernel, save_kernel
 from sfarl_tf.pictures import MAX_MEGAPIXELS, decode, encode
 from sfarl_tf.pictures.formats import can_write_heic, recognise
 from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.stacks import is_stack
 
 from .plan import PIPE, Job
 from .restorer import Restorer
@@ -27,6 +31,7 @@ class Options:
     quality: int | None = None
     strip: bool = False
     max_megapixels: float = MAX_MEGAPIXELS
+    progress: bool = False  # through a stack
 
     def turned(self, kernel: Array) -> Array:
         """Between the user's orientation of a kernel and ours, in either direction."""
@@ -34,7 +39,7 @@ class Options:
 
 
 class Product(NamedTuple):
-    data: bytes
+    data: bytes | None  # None if it is in place already
     notes: list[str]
     findings: Findings
     model: str
@@ -71,11 +76,14 @@ def produce(
     restorer: Restorer, options: Options, name: str, asked: str | None, data: bytes
 ) -> Product:
     """The output file's bytes, in the `asked` format or its own. This touches no output."""
+    if asked in (None, "TIFF") and is_stack(data):
+        made = _restore_stack(restorer, options, name, copy := io.BytesIO(data))
+        return made._replace(data=copy.getvalue())
     began, hints = time.perf_counter(), options.hints
     with guarding(name):
         picture = decode(data, name, options.max_megapixels)
         frames = [restorer.treat(frame, hints) for frame in picture.frames]
-        untouched = all(a.picture is b for a, b in zip(frames, picture.frames, strict=True))
+        untouched = not any(frame.changed for frame in frames)
         format, findings = asked or picture.format or "PNG", frames[0].findings
         notes = [*hints.notes, *([findings.note] if findings.note and untouched else [])]
         if not untouched or format != picture.format or options.quality or options.strip:
@@ -89,6 +97,35 @@ def produce(
     return Product(data, notes, findings, frames[0].model, seconds)
 
 
+def stream(restorer: Restorer, options: Options, job: Job) -> Product | None:
+    """A stack may be larger than memory, so it goes from file to file. None for any other job."""
+    if PIPE in (job.source, job.target) or job.format not in (None, "TIFF"):
+        return None
+    if not (job.source.is_file() and is_stack(job.source)):
+        return None
+    with (
+        drafting(job.target, job.source.stat()) as draft,
+        shutil.copyfile(job.source, draft).open("r+b") as copy,
+    ):
+        return _restore_stack(restorer, options, str(job.source), copy)
+
+
+def _restore_stack(restorer: Restorer, options: Options, name: str, copy: BinaryIO) -> Product:
+    from .stacks import restore_file
+
+    began, label = time.perf_counter(), Path(name).name if options.progress else None
+    with guarding(name):
+        planes, notes = restore_file(
+            restorer.treat, copy, options.hints, restorer.workers, options.max_megapixels, label
+        )
+    findings, model = (planes[0].findings, planes[0].model) if planes else (Findings(), "")
+    if not any(plane.changed for plane in planes):
+        notes = [findings.note] if findings.note else notes[:1] * (not planes)
+    notes += ["--strip is not applied: its metadata says what its pixels mean"] * options.strip
+    seconds = time.perf_counter() - began
+    return Product(None, [*options.hints.notes, *notes], findings, model, seconds)
+
+
 def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
     """Write what `make` gives. The picture comes last, since it marks the job as done."""
     try:
@@ -96,9 +133,9 @@ def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
         made = make()
         if job.kernel_target and (kernel := made.findings.kernel) is not None:
             save_kernel(options.turned(kernel), job.kernel_target)
-        if job.target == PIPE:
+        if made.data and job.target == PIPE:
             write_to_stdout(made.data)
-        else:
+        elif made.data:
             stand_in = job.stand_in if recognise(made.data[:64]) == "AVIF" else None
             write_bytes(stand_in or job.target, made.data, like)
     except SfarlError as error:

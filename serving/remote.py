@@ -54,7 +54,9 @@ def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
         )
     except SfarlError as error:
         return _text({"error": str(error)}), b""
-    return _text(made._asdict() | {"data": None, "findings": asdict(made.findings)}), made.data
+    return _text(
+        made._asdict() | {"data": None, "findings": asdict(made.findings)}
+    ), made.data or b""
 
 
 def product(text: str, data: bytes) -> Product:

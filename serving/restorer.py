@@ -19,20 +19,14 @@ from sfarl_tf.pictures.transparency import fill_hidden
 from sfarl_tf.specs.metadata import Metadata
 from sfarl_tf.specs.tables import spelt, suggestion
 
-from .photos import Photo, check_values, in_kind
+from .measurements import in_true_units, units_for
+from .photos import Photo, in_kind, numbers
 from .session import Model, OutOfMemory, Session
-from .tasks import TASKS, Findings, Hints, Task, Treatment
+from .tasks import TASKS, Hints, Restored, Task, Treatment
 from .tiles import Tiling, restore_in_tiles
 from .workers import Turn
 
 LEAST_TILE = 64
-
-
-class Restored(NamedTuple):
-    picture: Picture
-    findings: Findings
-    model: str
-    waited: float  # seconds, for other pictures' tiles
 
 
 class _Live(NamedTuple):
@@ -102,21 +96,42 @@ class Restorer:
         """The execution provider that is really in use."""
         return self._live.sessions[self._model.name].provider
 
-    def __call__(
-        self, photo: Photo, *, kernel: PathLike | Array | None = None, sigma: float | None = None
-    ) -> Photo:
-        """A PIL image, or an array [H, W] or [H, W, 1, 3 or 4] of uint8, uint16, or floats in 0..1.
+    @property
+    def workers(self) -> int:
+        """How many tiles are restored at once."""
+        return self._live.sessions[self._model.name].workers
 
-        The result is of the same kind. `kernel` is an array, a file or a formula, and `sigma` is
-        in grey levels of 0..255. If the model needs one that is not given, it is estimated.
+    def __call__(
+        self,
+        photo: Photo,
+        *,
+        kernel: PathLike | Array | None = None,
+        sigma: float | None = None,
+        axes: str | None = None,
+    ) -> Photo:
+        """A PIL image, or an array [H, W] or [H, W, 1, 3 or 4]; or a stack, with `axes="ZCYX"`.
+
+        The result is of the same kind, and in the same units. `kernel` is an array, a file or a
+        formula, and `sigma` is in grey levels of 0..255. What is not given is estimated.
         """
         name = None if isinstance(kernel, np.ndarray | list) else str(kernel)
         hints = Hints(sigma, None if kernel is None else load_kernel(kernel), name)
-        return in_kind(photo, lambda picture: self.treat(picture, hints).picture)
+        if axes is None:
+            return in_kind(photo, lambda picture: self.treat(picture, hints).picture)
+        from .stacks import restore_array
+
+        return restore_array(self.treat, numbers(photo), axes, hints, self.workers)  # type: ignore[return-value]
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
-        """For the batch. A picture that is left as it is comes back as the same object."""
-        check_values(picture)
+        """For the batch."""
+        if units := units_for(pixels := picture.pixels, hints):
+            return in_true_units(self._treat, picture, hints, units, self._task.keeps_means)
+        restored = self._treat(picture, hints)
+        if restored.changed and pixels.dtype.kind == "f" and 0 <= pixels.min() <= pixels.max() <= 1:
+            restored.picture.pixels.clip(0, 1, restored.picture.pixels)
+        return restored
+
+    def _treat(self, picture: Picture, hints: Hints) -> Restored:
         if self._live.process != os.getpid():
             self._start()
         alpha = picture.alpha  # one that is zero throughout is only padding
@@ -134,9 +149,11 @@ class Restorer:
         turn, result = Turn(treatment.session.workers, self._live.free), pixels
         if treatment.restore and self._strength:
             result = self._apply(treatment, pixels, turn)
-            treatment = self._task.review(pixels, result, treatment)
-        picture = _with_pixels(picture, result if treatment.restore else pixels, hidden)
-        return Restored(picture, treatment.findings, treatment.session.name, turn.waited)
+            if not hints.one_of_many:
+                treatment = self._task.review(pixels, result, treatment)
+        after = _with_pixels(picture, result if treatment.restore else pixels, hidden)
+        model = treatment.session.name
+        return Restored(after, after is not picture, treatment.findings, model, turn.waited)
 
     def _opened(self, hints: Hints, name: str) -> Session:
         sessions, name = self._live.sessions, name if self._chooses else self._model.name

@@ -57,10 +57,13 @@ def restore_in_tiles(
 ) -> Array:
     """`restore` maps values in 0..1. Only the tiles that `each` has in hand are floats."""
 
+    def stored(values: Array) -> Array:
+        return values if pixels.dtype.kind == "f" else from_unit(values, pixels.dtype)
+
     def work(tile: tuple[Span, Span]) -> Array:
         rows, columns = tile
         values = restore(_as_values(pixels[rows.seen, columns.seen]))[rows.within, columns.within]
-        return values if tiling.blend else from_unit(values, pixels.dtype)
+        return values if tiling.blend else stored(values)
 
     result = np.zeros(pixels.shape, pixels.dtype)
     tiles = list(itertools.product(*(spans(length, tiling) for length in pixels.shape[:2])))
@@ -69,7 +72,7 @@ def restore_in_tiles(
             share = np.outer(_fade_in(rows, tiling.blend), _fade_in(columns, tiling.blend))
             share = share if done.ndim == 2 else share[..., None]
             before = to_unit(result[rows.kept, columns.kept])
-            done = from_unit(before + share * (done.clip(0, 1) - before), pixels.dtype)
+            done = stored(before + share * (to_unit(stored(done)) - before))
         for channel, plane in enumerate(np.moveaxis(np.atleast_3d(done), 2, 0)):
             np.atleast_3d(result)[rows.kept, columns.kept, channel] = plane
     return result

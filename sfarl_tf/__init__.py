@@ -43,7 +43,8 @@ def __getattr__(name: str) -> Any:
     from .errors import naming_extras
 
     with naming_extras(name):
-        if name == "SFARL":
+        if name not in ("Restorer", "SfarlError"):
+            import_module(".model", __name__)  # first, since it checks Keras's backend
             import_module(".training.losses", __name__)  # a saved model may be compiled with one
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 

@@ -89,10 +89,16 @@ def _is_abandoned(draft: Path, owner: str) -> bool:
 
 
 def write_bytes(path: Path, data: bytes, like: os.stat_result | None = None) -> None:
+    with drafting(path, like) as draft:
+        draft.write_bytes(data)
+
+
+@contextmanager
+def drafting(path: Path, like: os.stat_result | None) -> Iterator[Path]:
     """`like` is the file whose time it takes, and whose permissions too if it is new."""
     with atomic(path) as draft:
         draft.touch(0o600 if like else 0o666)  # a private picture's draft is private too
-        draft.write_bytes(data)
+        yield draft
         new = not path.exists()
     if like:
         with suppress(OSError):  # some drives keep neither

@@ -12,7 +12,7 @@ from sfarl_tf.specs.architecture import Architecture
 
 from .patches import Patches
 from .recipe import Data, Recipe
-from .scenes import find_scenes
+from .scenes import find_scenes, lined_up
 
 
 def load_pairs(
@@ -34,7 +34,7 @@ def load_pairs(
     if colour:
         architecture = Architecture.of("denoise", term="gated")
     patches = Patches(
-        find_scenes(data), Recipe(architecture.task, seed=seed, data=data), architecture
+        lined_up(find_scenes(data)), Recipe(architecture.task, seed=seed, data=data), architecture
     )
     counter = itertools.count()
 

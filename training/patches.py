@@ -15,7 +15,7 @@ from sfarl_tf.damage.ranges import evenly, happens
 from sfarl_tf.errors import UsageError
 from sfarl_tf.kernels import load_kernel, on_canvas
 from sfarl_tf.kernels.convolution import make_periodic
-from sfarl_tf.pictures import colour, read_picture
+from sfarl_tf.pictures import colour
 from sfarl_tf.pictures.noise_level import estimate_sigma
 from sfarl_tf.pictures.pixels import Array, resized, to_unit
 from sfarl_tf.specs.architecture import Architecture
@@ -78,9 +78,7 @@ class Patches:
 
     def _read(self, index: int) -> tuple[list[Array], Array | None, float]:
         scene = self.scenes[index]
-        pictures = [read_picture(path).pixels for path in (scene.clean, scene.degraded) if path]
-        if pictures[0].ndim != pictures[-1].ndim:
-            pictures = [colour.luma(to_unit(pixels)) for pixels in pictures]
+        pictures = scene.read()
         a, sigma = self.architecture, 0.0
         if a.noise == "given" and scene.degraded:  # what serving will tell the model
             sigma = estimate_sigma(pictures[1]) * colour.noise_gains(pictures[1].ndim, a.plane)[0]

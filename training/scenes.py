@@ -1,17 +1,27 @@
 """The files that a run learns from, and those that it is validated on."""
 
+import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sfarl_tf.errors import SfarlError, UsageError
-from sfarl_tf.kernels import kernel_files
-from sfarl_tf.pictures import pairing, picture_size
+import numpy as np
 
+from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError
+from sfarl_tf.kernels import kernel_files, load_kernel
+from sfarl_tf.kernels.convolution import blur
+from sfarl_tf.pictures import pairing, picture_size, read_picture
+from sfarl_tf.pictures.colour import luma
+from sfarl_tf.pictures.pixels import Array, to_unit
+from sfarl_tf.pictures.units import Survey
+
+from .alignment import Fit, Shift, aligned, fit
 from .recipe import Data
 
 MAX_HELD_OUT = 24
+SAMPLE, MOST_NAMED = 100, 20
 
 
 @dataclass(frozen=True)
@@ -20,6 +30,16 @@ class Scene:
     size: tuple[int, int]
     degraded: Path | None = None
     kernel: str | None = None
+    shift: Shift = (0.0, 0.0)
+
+    def read(self) -> list[Array]:
+        """The clean pixels, and then any degraded ones, as serving will see them."""
+        pictures = [read_picture(path).pixels for path in (self.clean, self.degraded) if path]
+        if pictures[-1].dtype != np.uint8 and (units := Survey().add(pictures[-1]).units()).scaled:
+            pictures = [units.to_values(pixels) for pixels in pictures]
+        if pictures[0].ndim != pictures[-1].ndim:
+            pictures = [luma(to_unit(pixels)) for pixels in pictures]
+        return list(aligned(pictures[0], pictures[1], self.shift)) if self.degraded else pictures
 
 
 def find_scenes(data: Data) -> list[Scene]:
@@ -46,6 +66,30 @@ def find_scenes(data: Data) -> list[Scene]:
             problems.append(str(error))
     pairing.refuse(problems)
     return scenes
+
+
+def lined_up(scenes: list[Scene]) -> list[Scene]:
+    """With plain shifts corrected, and every other mismatch named."""
+
+    def fit_of(scene: Scene) -> Fit:
+        clean, degraded = (luma(to_unit(pixels)) for pixels in scene.read())
+        return fit(degraded, blur(clean, load_kernel(scene.kernel)) if scene.kernel else clean)
+
+    # A large set is read through only if a sample of it has a fault.
+    sample = scenes[:: math.ceil(len(scenes) / SAMPLE)]
+    if len(sample) < len(scenes) and all(fit_of(scene) == Fit() for scene in sample):
+        return scenes
+    fits = list(map(fit_of, scenes))
+    pairs = list(zip(scenes, fits, strict=True))
+    lines = [f"{scene.degraded}: {found.problem}" for scene, found in pairs if found.problem]
+    more = [f"and {len(lines) - MOST_NAMED} more pairs differ"] * (len(lines) > MOST_NAMED)
+    lines = lines[:MOST_NAMED] + more
+    if moved := [(max(map(abs, f.shift)), scene.degraded) for scene, f in pairs if any(f.shift)]:
+        most, path = max(moved)
+        lines.append(f"{len(moved)} shifted pairs are aligned; {path} most, by {most:g} pixels")
+    for line in lines:
+        warnings.warn(line, SfarlWarning, stacklevel=1)
+    return [replace(scene, shift=found.shift) for scene, found in pairs]
 
 
 def hold_out(scenes: Sequence[Scene], share: float) -> tuple[list[Scene], list[Scene]]:

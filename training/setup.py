@@ -17,7 +17,7 @@ from .losses import WeightedSum
 from .muon import Muon
 from .patches import Patches
 from .recipe import Recipe, Schedule
-from .scenes import Scene, find_scenes, hold_out
+from .scenes import Scene, find_scenes, hold_out, lined_up
 from .soap import Soap
 
 
@@ -33,7 +33,11 @@ class Setup(NamedTuple):
 
 
 def prepare(recipe: Recipe) -> Setup:
-    scenes, held = hold_out(find_scenes(recipe.data), recipe.data.validation)
+    scenes = find_scenes(recipe.data)
+    # A blur that is to be learned may itself move the picture.
+    if recipe.data.degraded and (recipe.task != "deblur" or recipe.data.kernels):
+        scenes = lined_up(scenes)
+    scenes, held = hold_out(scenes, recipe.data.validation)
     if recipe.init:
         model = _starting_model(recipe.init, recipe)
     else:

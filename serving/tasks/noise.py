@@ -16,6 +16,7 @@ NONE_FOUND = Findings("no noise was found, so it is left as it is", facts={"sigm
 
 class Noise(Task):
     models = ("denoise-colour", "denoise-colour-large", "denoise-grey")
+    keeps_means = True
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         (blind, told, grey), sigma = self.models, hints.sigma

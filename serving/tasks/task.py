@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.pixels import WHOLE, Array, Window
+from sfarl_tf.pictures.units import Units
 
 from ..session import Session
 from ..tiles import Tiling
@@ -23,6 +25,8 @@ class Hints:
     kernel_size: int | None = None  # the most that an estimate may span
     estimator: str = "l0"
     notes: tuple[str, ...] = ()  # what was assumed in reading these
+    units: Units | None = None  # of the stack that it belongs to
+    one_of_many: bool = False  # a frame, which must be treated as its neighbours are
 
 
 @dataclass(frozen=True)
@@ -46,11 +50,20 @@ class Treatment:
     spared: Array | None = None  # and so do these pixels within it
 
 
+class Restored(NamedTuple):
+    picture: Picture
+    changed: bool
+    findings: Findings
+    model: str
+    waited: float  # seconds, for other pictures' tiles
+
+
 class Task:
     """As it stands, this runs one model on the whole picture. A subclass adds what is special."""
 
     # The shipped models that serve when none is named. The first is the usual one.
     models: ClassVar[tuple[str, ...]] = ("",)
+    keeps_means: ClassVar[bool] = False  # the damage has left each region's mean as it was
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         session = opened(self.models[0])

@@ -82,11 +82,12 @@ def run(args: argparse.Namespace, hints: Hints) -> int:
 
 def _batch(args: argparse.Namespace, hints: Hints) -> Batch:
     names = ("device", "threads", "stages", "tile", "strength", "dehaze")
+    shows = not (args.quiet or args.scheduler)
     return Batch(
         args.command,
         args.model,
         {name: getattr(args, name) for name in names},
-        Options(hints, args.flip_kernel, args.quality, args.strip, args.max_megapixels),
+        Options(hints, args.flip_kernel, args.quality, args.strip, args.max_megapixels, shows),
         args.kernel if args.kernel and not Path(args.kernel).is_dir() else None,
         args.overwrite,
         args.scheduler,

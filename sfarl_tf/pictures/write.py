@@ -17,6 +17,7 @@ from .orientation import changed, stored
 from .picture import COMMENT, PHOTOSHOP, Block, Picture
 from .pixels import from_unit, to_unit
 from .quality import at_own_quality
+from .units import Survey
 
 _NAMES = {
     "alpha": "transparency",
@@ -76,7 +77,7 @@ def _fit(picture: Picture, format: str) -> Picture:
     if (has := picture.bits or picture.pixels.itemsize * 8) > bits:
         picture.notes.append(f"{has}-bit values are written to {format} at {bits} bits")
     if picture.pixels.itemsize > (size := 1 if bits == 8 else 2 if bits <= 16 else 4):
-        picture = changed(picture, lambda x: from_unit(to_unit(x), f"u{size}"))
+        picture = changed(_in_range(picture), lambda x: from_unit(to_unit(x), f"u{size}"))
     if picture.animation and "animation" not in holds:
         picture.notes.append(f"holds {len(picture.frames)} frames; only the first is kept")
         picture = replace(picture, animation=None)
@@ -101,6 +102,22 @@ def _fit(picture: Picture, format: str) -> Picture:
         stored_dpi = picture.dpi[::-1] if picture.turn > 4 else picture.dpi
         picture = replace(picture, exif=exif.with_dpi(picture.exif, stored_dpi))
     return picture
+
+
+def _in_range(picture: Picture) -> Picture:
+    """Floats in an instrument's units have no black and white of their own."""
+    if picture.pixels.dtype.kind != "f":
+        return picture
+    units, known = (
+        Survey().add(picture.pixels).units(),
+        np.nan_to_num(picture.pixels, posinf=0, neginf=0),
+    )
+    if known.min() >= 0 and known.max() <= 1:
+        return replace(picture, pixels=known)
+    if units.low >= 0 and units.high <= 255 * 1.1 and known.max() > 64:  # as ImageJ makes of 8 bits
+        units = units._replace(low=0, high=255)
+    picture.notes.append(f"its values {units.low:g} to {units.high:g} become black to white")
+    return replace(picture, pixels=units.to_values(picture.pixels))
 
 
 def _described(picture: Picture, may_stay_turned: bool = True) -> Picture:

@@ -1,4 +1,4 @@
-"""LiteRT's real GPU accelerator, on SwiftShader: the Vulkan driver in software that Chromium has."""
+"""LiteRT's real GPU accelerator, on SwiftShader: Chromium's Vulkan driver in software."""
 
 import os
 import subprocess
@@ -22,7 +22,8 @@ for name, buffer in given.items():
     buffer.write(inputs[name])
 result = model.create_output_buffer_by_name("serving_default", "restored")
 model.run_by_name("serving_default", given, {"restored": result})
-np.save(sys.argv[3], result.read(inputs["image"].size, np.float32).reshape(inputs["image"].shape))"""
+image = inputs["image"]
+np.save(sys.argv[3], result.read(image.size, np.float32).reshape(image.shape))"""
 
 
 @pytest.mark.parametrize(

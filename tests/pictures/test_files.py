@@ -130,7 +130,11 @@ def test_metadata_is_carried_over(suffix, deep, restore, tmp_path):
 
 def test_losses_are_told(restore, tmp_path):
     frames = [Image.fromarray(WET), Image.fromarray(WET[::-1])]
-    restore(save(frames[0], tmp_path / "a.tif", save_all=True, append_images=frames[1:])).unlink()
+    restore(
+        save(frames[0], tmp_path / "a.tif", save_all=True, append_images=frames[1:]),
+        "--format",
+        "png",
+    ).unlink()
     assert "a.tif: holds 2 pages" in restore.said
     moving = save(frames[0], tmp_path / "a.png", save_all=True, append_images=frames[1:])
     restore(moving, "--format", "bmp").unlink()

@@ -1,9 +1,14 @@
+from types import SimpleNamespace
+
+import numpy as np
+import onnx
 import onnxruntime
 import pytest
 import skimage.data
-from helpers import largest_difference
+from helpers import FIXTURES, largest_difference, noisy, photo
 
 from sfarl_tf import Restorer, SfarlError
+from sfarl_tf.errors import SfarlWarning
 from sfarl_tf.serving import devices
 from sfarl_tf.specs.shipped import shipped
 
@@ -31,7 +36,79 @@ def test_cuda_that_does_not_start_is_no_silent_fall_back(monkeypatch):
     monkeypatch.setattr(devices, "count_gpus", lambda: 1)
     with pytest.raises(SfarlError, match="cuda"):
         Restorer(device="cuda")
-    assert Restorer(device="auto").provider == devices.CPU
+    with pytest.warns(SfarlWarning, match="using the CPU"):
+        assert Restorer(device="auto").provider == devices.CPU
+
+
+@pytest.fixture
+def card(monkeypatch):
+    """A make-believe GPU, which the CPU stands in for. It has room for so many `pixels`."""
+    real, seen = (
+        onnxruntime.InferenceSession,
+        SimpleNamespace(pixels=np.inf, failure=None, sides=[]),
+    )
+
+    class Session:
+        def __init__(self, data, options, providers, **_):
+            self.names, self.real = [name for name, _ in providers], real(data, None, [devices.CPU])
+            if self.names != [devices.CPU]:
+                seen.graph, seen.options = onnx.load_from_string(data).graph, options
+                seen.providers = dict(providers)
+
+        def get_providers(self):
+            return self.names
+
+        def run(self, outputs, feed):
+            if self.names != [devices.CPU]:
+                if seen.failure or feed["image"][0, 0].size > seen.pixels:
+                    raise RuntimeError(seen.failure or "Failed to allocate memory for buffer")
+                seen.sides.append(feed["image"].shape[3])
+            return self.real.run(outputs, feed)
+
+    every = [devices.TENSORRT, devices.CUDA, devices.COREML, devices.DIRECTML, devices.CPU]
+    monkeypatch.setattr(onnxruntime, "InferenceSession", Session)
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: every)
+    monkeypatch.setattr(onnxruntime, "preload_dlls", lambda: print("Failed to load a library"))
+    monkeypatch.setattr(devices, "count_gpus", lambda: 1)
+    devices._preload.cache_clear()
+    return seen
+
+
+@pytest.mark.parametrize("model", ["denoise", FIXTURES / "v1/m.onnx"], ids=["ours", "version 1"])
+def test_a_gpu_gets_no_loop_and_prints_nothing(model, card, capsys):
+    pixels = noisy(photo(120, 130), 20)
+    assert largest_difference(Restorer(model)(pixels), Restorer(model, device="cpu")(pixels)) <= 1
+    kinds = {node.op_type for node in card.graph.node}
+    assert "ConvTranspose" in kinds and "Loop" not in kinds and capsys.readouterr().out == ""
+
+
+def test_tiles_are_large_until_memory_runs_out(card):
+    pixels, restore = noisy(np.tile(photo(), (1, 12, 1)), 20), Restorer("denoise-colour")
+    whole = restore(pixels)
+    assert card.sides[-1] == 960
+    card.pixels = 64 * 400
+    assert largest_difference(restore(pixels), whole) <= 1 and card.sides[-1] < 400
+    card.pixels = 1
+    with pytest.raises(SfarlError, match="allocate"):
+        restore(pixels)
+
+
+def test_a_device_is_proven_by_a_trial_run(card):
+    card.failure = "no kernel image is available for execution on the device"
+    with pytest.warns(SfarlWarning, match="no kernel image"):
+        assert Restorer().provider == devices.CPU
+    with pytest.raises(SfarlError, match="no kernel image"):
+        Restorer(device="cuda")
+
+
+def test_each_provider_gets_what_its_manual_asks_for(card):
+    Restorer(device="tensorrt")
+    assert list(card.providers) == [devices.TENSORRT, devices.CUDA]
+    assert card.providers[devices.TENSORRT]["trt_engine_cache_enable"]
+    Restorer(device="CoreML")
+    assert card.providers == {devices.COREML: {"ModelFormat": "MLProgram"}}
+    Restorer(device="DirectML")
+    assert list(card.providers) == [devices.DIRECTML] and not card.options.enable_mem_pattern
 
 
 @pytest.mark.skipif(NO_GPU, reason="needs a GPU")

@@ -74,13 +74,10 @@ def test_threads_may_share_one(derain):
 @pytest.mark.parametrize(
     ("bad", "words"),
     [
-        (np.full((8, 8), np.nan), "NaN"),
-        (np.dstack([np.zeros((8, 8, 3)), np.full((8, 8), np.nan)]), "NaN"),
         (np.zeros((3, 8, 8), np.uint8), r"\(3, 8, 8\) is ambiguous"),
         (np.zeros((2, 8, 8, 3), np.uint8), "ambiguous"),
         (np.zeros((0, 8), np.uint8), "empty"),
-        (np.zeros((8, 8), np.int64), "int64"),
-        (np.full((8, 8), 200.0), "0..1"),
+        (np.zeros((8, 8), complex), "complex"),
         ("a.png", "not str"),
     ],
 )

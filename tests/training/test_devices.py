@@ -5,12 +5,14 @@ import socket
 import subprocess
 import sys
 
+import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import COMMAND, one_line
+from helpers import COMMAND, FIXTURES, inputs_for, one_line, small_model
 
-from sfarl_tf import load_model
+from sfarl_tf import NegativeSSIM, load_model
+from sfarl_tf.model import forms
 
 
 def weights(path):
@@ -62,6 +64,43 @@ def test_two_replicas_take_the_steps_of_one(strategy, recipe, tmp_path, sfarl):
         np.testing.assert_allclose(two[key], one[key], rtol=0.01, atol=2e-4, err_msg=key)
     losses = [[float(row["loss"]) for row in log(tmp_path / f"{n}.keras")] for n in ("one", "two")]
     np.testing.assert_allclose(*losses, rtol=1e-4)
+
+
+def test_a_batch_is_raised_to_suit_the_replicas(recipe, tmp_path):
+    options = ["-o", tmp_path / "m.keras", "--strategy", "mirrored", "--batch", "3"]
+    command = [sys.executable, "-c", TWO_CPUS, "train", recipe(steps=1, joint=1), *options]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0 and "the batch is raised from 3 to 4" in done.stderr
+
+
+def test_another_backend_is_one_line_in_python_and_nothing_to_a_command(tmp_path):
+    env = os.environ | {"KERAS_BACKEND": "jax"}
+    code = "import sfarl_tf\ntry: sfarl_tf.SFARL\nexcept sfarl_tf.SfarlError as e: print(e)"
+    said = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
+    assert "not jax: set KERAS_BACKEND=tensorflow" in said
+    subprocess.run([*COMMAND, "inspect", FIXTURES / "v2/gated.keras"], env=env, check=True)
+
+
+@pytest.mark.parametrize("kind", ["blur", "gated"])
+def test_a_mixed_precision_policy_changes_nothing(kind):
+    inputs = inputs_for(plain := small_model(kind, stages=1))
+    keras.mixed_precision.set_global_policy("mixed_float16")
+    try:
+        model = small_model(kind, stages=1)
+        np.testing.assert_array_equal(model(inputs), plain(inputs))
+        model.compile("adam", NegativeSSIM())
+        assert np.isfinite(model.train_on_batch(inputs, inputs["image"] * 0.9))
+    finally:
+        keras.mixed_precision.set_global_policy("float32")
+
+
+def test_a_gpus_lookups_are_not_int32():
+    inputs = inputs_for(model := small_model(stages=1))
+    with forms.using(forms.ON_GPU):
+        traced = tf.function(lambda: model(inputs)).get_concrete_function()
+    gathers = [op for op in traced.graph.get_operations() if op.type == "GatherV2"]
+    assert gathers and all(op.inputs[1].dtype == tf.int64 for op in gathers)
+    np.testing.assert_allclose(traced(), model(inputs), atol=1e-6)
 
 
 @pytest.mark.skipif(bool(tf.config.list_physical_devices("GPU")), reason="there is a GPU")

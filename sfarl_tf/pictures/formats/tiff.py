@@ -19,7 +19,6 @@ from . import pillow
 
 HOLDS, BITS = {"alpha", "icc", "exif", "xmp"}, 32
 XMP, RESOURCES, ICC, LAYERS = 700, 34377, 34675, 37724
-_SAMPLES = ("uint8", "uint16", "float16", "float32", "float64")
 
 
 def read(data: bytes, limit: float) -> Picture:
@@ -39,7 +38,7 @@ def read(data: bytes, limit: float) -> Picture:
         if (pages := sum(not getattr(other, "is_reduced", False) for other in file.pages)) > 1:
             notes.append(f"holds {pages} pages; only the first is kept")
         if len(extra := page.extrasamples) > 1 or tuple(extra) == (0,):
-            notes.append("of its extra channels only the first is kept, as transparency")
+            notes.append("its further bands are not kept")
         lossy = _loss(page) if page.compression in (6, 7) else None
     notes += ["its layers are not kept"] if LAYERS in tags else []
     resources = photoshop.without_thumbnails(tags.get(RESOURCES, b""))
@@ -63,12 +62,13 @@ def _decode(data: bytes, page: Any, turn: int) -> Picture:
 
 def _samples(page: Any) -> Array:
     colours = {0: 1, 1: 1, 2: 3}.get(page.photometric)
-    if colours is None or page.dtype.name not in _SAMPLES:
+    if colours is None or page.dtype.kind not in "uif":
         raise SfarlError(f"is a TIFF of a kind that is not supported ({page.dtype.name} samples)")
     pixels = page.asarray()
     pixels = np.moveaxis(pixels, 0, -1) if page.axes == "SYX" else pixels
-    pixels = pixels.reshape(page.imagelength, page.imagewidth, -1)[..., : colours + 1]
-    if pixels.dtype.kind == "f":
+    pixels = pixels.reshape(page.imagelength, page.imagewidth, -1)
+    pixels = pixels[..., : colours + any(page.extrasamples[:1])]  # a band is no alpha
+    if pixels.dtype.name not in ("uint8", "uint16"):
         pixels = pixels.astype(np.float32)
     elif isinstance(page.bitspersample, int) and page.bitspersample % 8:
         pixels = from_unit(pixels / np.float32(2**page.bitspersample - 1), pixels.dtype)

@@ -1,0 +1,99 @@
+"""An instrument's numbers, on the scale that the models know, and back."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .pixels import Array
+
+MOST_SAMPLES = 100_000
+LEAST_SPAN = 0.3  # of its type's range, that a photograph fills. 14 bits in 16 fill a quarter
+HEADROOM = 0.1  # above the brightest, which would otherwise be taken for burnt out
+
+
+class Units(NamedTuple):
+    """`low` and `high` are what a model sees as black and white."""
+
+    low: float
+    high: float
+    grey_level: float  # what a σ of 1 means
+    no_data: float | None = None
+    scaled: bool = True  # False for what was a photograph's range already
+
+    def missing(self, pixels: Array) -> Array:
+        return _missing(pixels, self.no_data)
+
+    def to_values(self, pixels: Array) -> Array:
+        """In 0..1. What lies far outside the rest, such as a star, is cut off for the model."""
+        values = np.subtract(pixels, self.low, dtype=_exact(pixels)) / (self.high - self.low)
+        return np.nan_to_num(values.clip(0, 1)).astype(np.float32)
+
+    def changed(self, pixels: Array, change: Array, dither: bool) -> Array:
+        """`pixels` plus a change of their values, so that what was cut off comes back."""
+        result = pixels + change.astype(_exact(pixels)) * (self.high - self.low)
+        if pixels.dtype.kind != "f":
+            # Plain rounding would turn an even glow of 2.3 counts into 2.
+            thresholds = _dither(pixels.shape) if dither else 0.5
+            limits = np.iinfo(pixels.dtype)
+            result = np.floor(result + thresholds).clip(limits.min, limits.max)
+        return np.where(self.missing(pixels), pixels, result.astype(pixels.dtype))
+
+
+class Survey:
+    """The range of one channel, over any number of planes, in bounded memory."""
+
+    def __init__(self, no_data: float | None = None) -> None:
+        self._no_data, self._stride = no_data, 1
+        self._samples: list[Array] = []
+        self._least, self._most = np.inf, -np.inf
+        self._dtype: np.dtype[Any] = np.dtype(np.uint8)
+
+    def add(self, pixels: Array) -> "Survey":
+        self._dtype, gaps = pixels.dtype, _missing(pixels, self._no_data)
+        if (known := pixels[~gaps] if gaps.any() else pixels.ravel()).size:
+            self._least, self._most = min(self._least, known.min()), max(self._most, known.max())
+            while sum(map(len, self._samples)) + known.size // self._stride > 7 * MOST_SAMPLES:
+                self._samples, self._stride = (
+                    [s[::7].copy() for s in self._samples],
+                    self._stride * 7,
+                )
+            self._samples.append(known[:: self._stride].astype(np.float64))
+        return self
+
+    def units(self) -> Units:
+        least, most, floats = float(self._least), float(self._most), self._dtype.kind == "f"
+        # Noise that was never clipped strays from 0..1, but not this far.
+        nominal = least >= -3 and most <= 4 if floats else self._dtype.name in ("uint8", "uint16")
+        white = np.iinfo(self._dtype).max if nominal and not floats else 1.0
+        plain = Units(0, white, white / 255 if nominal else 1, self._no_data, scaled=False)
+        if not most > least:
+            return plain if nominal else plain._replace(scaled=True)
+        samples = np.concatenate(self._samples)
+        dim, dark, light, bright = np.quantile(samples, [0.001, 0.1, 0.9, 0.999])
+        within = not floats or (dark > -0.2 and light < 1.2)
+        from_8_bits = white == 255 or (white == 65535 and not (samples % 257).any())
+        if nominal and (from_8_bits or (within and most - least >= LEAST_SPAN * white)):
+            return plain
+        span = bright - dim or most - least
+        low, high = max(least, dim - span / 4), min(most, bright + span)
+        burnt_out = np.mean(samples >= most) > 0.002
+        high += 0 if burnt_out else HEADROOM * (high - low)
+        return plain._replace(low=float(low), high=float(high), scaled=True)
+
+
+def _missing(pixels: Array, no_data: float | None) -> Array:
+    gaps = ~np.isfinite(pixels)
+    return gaps if no_data is None else gaps | (pixels == no_data)
+
+
+def _exact(pixels: Array) -> type:
+    return np.float32 if pixels.itemsize <= 2 else np.float64
+
+
+def _dither(shape: tuple[int, ...]) -> Array:
+    """Thresholds that are evenly spread in any small area (Roberts's R2 sequence)."""
+    rows, columns = (
+        np.arange(n) * step % 1 for n, step in zip(shape, (0.7548777, 0.5698403), strict=False)
+    )
+    even = (rows[:, None] + columns).astype(np.float32) % 1 * 0.98 + 0.01
+    return even if len(shape) == 2 else even[..., None]
