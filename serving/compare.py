@@ -9,28 +9,30 @@ from urllib.parse import quote
 
 from sfarl_tf.errors import SfarlError
 from sfarl_tf.files import write_bytes
-from sfarl_tf.pictures import FORMATS, read_picture, write_picture
+from sfarl_tf.pictures import FORMATS, picture_size, read_picture, write_picture
 
-from .plan import Job
+from .pipeline import Outcome
 
 _BROWSERS_SHOW = {"PNG", "JPEG", "WEBP", "BMP", "GIF", "AVIF"}
-_FIGURE = """<figure>
-  <div class="pair">
-    <img src="{after}" alt="after" loading="lazy">
+_FIGURE = """<figure style="--width: {width}; --height: {height}">
+  <div class="view"><div class="pair">
+    <img src="{after}" alt="after" width="{width}" height="{height}" loading="lazy">
     <img src="{before}" alt="before" loading="lazy" class="before">
+  </div></div>
+  <figcaption>
     <input type="range" value="50" step="0.1" aria-label="before and after">
-  </div>
-  <figcaption>{name}</figcaption>
+    <button>Full size</button> <b>{name}</b> {said}
+  </figcaption>
 </figure>"""
 
 
-def write_page(page: Path, jobs: Sequence[Job], max_megapixels: float) -> None:
+def write_page(page: Path, outcomes: Sequence[Outcome], max_megapixels: float) -> None:
     def address(path: Path) -> str:
         if FORMATS.get(path.suffix.lower()) not in _BROWSERS_SHOW:
             # A hidden folder, so that no later batch takes these copies for input.
             name = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
             copy = page.parent / f".{page.stem}-previews" / f"{name}.jpg"
-            write_picture(read_picture(path, max_megapixels), copy)
+            write_picture(read_picture(path, max_megapixels), copy, quality=98)  # with its noise
             path = copy
         try:
             relative = Path(os.path.relpath(path.resolve(), page.parent.resolve()))
@@ -38,13 +40,16 @@ def write_page(page: Path, jobs: Sequence[Job], max_megapixels: float) -> None:
             return path.resolve().as_uri()
         return quote(os.fsencode(relative.as_posix()))
 
-    def figure(job: Job) -> str:
-        name = html.escape(str(job.source))
+    def figure(outcome: Outcome) -> str:
+        source, result = outcome.job.source, outcome.job.result
+        words = {"name": html.escape(str(source)), "said": html.escape("; ".join(outcome.notes))}
         try:
-            return _FIGURE.format(before=address(job.source), after=address(job.result), name=name)
+            height, width = picture_size(result)  # so that only those in sight are loaded
+            places = {"before": address(source), "after": address(result)}
+            return _FIGURE.format(width=width, height=height, **places, **words)
         except SfarlError as error:
             return f"<p>{html.escape(str(error))}</p>"
 
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
-    text = template.replace("<!-- figures -->", "\n".join(map(figure, jobs)))
+    text = template.replace("<!-- figures -->", "\n".join(map(figure, outcomes)))
     write_bytes(page, text.encode(errors="replace"))

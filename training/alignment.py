@@ -10,7 +10,7 @@ from sfarl_tf.pictures.pixels import Array
 
 Shift = tuple[float, float]
 WINDOW, LEAST_SIDE = 256, 32
-LEAST_SHIFT, LEAST_DISAGREEMENT = 0.3, 1.0  # pixels
+LEAST_SHIFT, LEAST_DISAGREEMENT = 0.45, 1.0  # pixels
 LEAST_EXPOSURE = 0.07
 
 
@@ -40,8 +40,9 @@ def fit(degraded: Array, clean: Array) -> Fit:
     if whole is None and _likeness(degraded, clean) < 0.5:
         return Fit(problem="it hardly resembles its clean picture")
     bright = ndimage.uniform_filter(clean, 5) >= np.median(clean)
-    # A median, since noise and streaks leave most pixels as bright as they were.
-    change = np.median((degraded - clean)[bright]) / (np.median(clean[bright]) + 0.02)
+    # Streaks move only the mean, and lopsided noise only the median. Exposure moves both.
+    changes = np.mean(difference := (degraded - clean)[bright]), np.median(difference)
+    change = min(changes, key=abs) / (np.mean(clean[bright]) + 0.05)
     way = "brighter" if change > 0 else "darker"
     exposed = f"its exposure differs: it is {abs(change):.0%} {way} than its clean picture"
     return Fit(shift, exposed if abs(change) > LEAST_EXPOSURE else None)

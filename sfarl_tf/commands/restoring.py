@@ -66,7 +66,7 @@ def run(args: argparse.Namespace, hints: Hints) -> int:
 
     outcomes = report.follow(batch.start(jobs), jobs, args.quiet)
     seconds = time.monotonic() - began
-    done = [outcome.job for outcome in outcomes if outcome.status != "failed"]
+    done = [outcome for outcome in outcomes if outcome.status != "failed"]
     if args.report:
         report.write_report(args.report, outcomes, batch.model_name, seconds)
     if not args.quiet and (done or len(jobs) != 1):

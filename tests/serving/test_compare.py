@@ -1,7 +1,9 @@
+import shutil
 from html.parser import HTMLParser
 from urllib.parse import unquote
 
-from helpers import load, photo, save
+import numpy as np
+from helpers import load, noisy, photo, save
 
 
 def test_the_comparison_page_keeps_names_as_text(tmp_path, sfarl):
@@ -23,3 +25,24 @@ def test_the_comparison_page_keeps_names_as_text(tmp_path, sfarl):
     assert all(
         load(tmp_path / "out" / unquote(address)).shape == (64, 80, 3) for address in pictures
     )
+
+
+def test_it_zooms_and_loads_only_what_is_in_sight(tmp_path, sfarl, browse):
+    save(noisy(np.tile(photo(200, 200), (4, 8, 1)), 20), tmp_path / "in/0.jpg")
+    small = save(photo(300, 300), tmp_path / "in/1.jpg")
+    for number in range(2, 1000):
+        shutil.copy(small, tmp_path / f"in/{number}.jpg")
+    sfarl("denoise", tmp_path / "in", "-o", tmp_path / "out", "--compare", "--strength", 0)
+    page, requests = browse(tmp_path, name="out/compare.html")
+    assert page.locator("figure").count() == 1000 and 2 < len(requests) < 80
+
+    view, picture = (page.locator(selector).first for selector in (".view", "img"))
+    assert picture.bounding_box()["width"] < 1280
+    view.dblclick(position={"x": 1100, "y": 300})
+    assert [picture.bounding_box()[side] for side in ("width", "height")] == [1600, 800]
+    page.locator("input").first.fill("25")
+    left, width = view.evaluate("view => [view.scrollLeft, view.clientWidth]")
+    line = view.evaluate("view => getComputedStyle(view.firstElementChild, '::after').left")
+    assert left > 300 and abs(float(line.removesuffix("px")) - left - width / 4) < 1
+    page.get_by_role("button", name="Fit").click()
+    assert picture.bounding_box()["width"] < 1280
