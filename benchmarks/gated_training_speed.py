@@ -27,9 +27,9 @@ RECIPES, SIDE = Path(__file__).parents[1] / "recipes", 1536
 
 def rows(photos: str) -> Iterator[list[str]]:
     precisions: list[Any] = ["float32", "bfloat16"][: 1 + has_bfloat16()]
-    for name in ("denoise-colour-start", "denoise-large-start"):
+    for name in ("denoise-colour-1", "denoise-large-1"):
         for precision in precisions:
-            recipe = read_recipe(RECIPES / f"{name}.toml")
+            recipe = read_recipe(RECIPES / f"earlier/{name}.toml")
             data, plan = (
                 replace(recipe.data, photos=photos),
                 replace(recipe.schedule, precision=precision),
