@@ -72,13 +72,19 @@ def test_flags(command, capsys):
 def test_models_give_the_same_pictures(name):
     (stages, kernel), stored = MODELS[name], np.load(FIXTURES / "released/pictures.npz")
     damaged = stored[f"{name}/input"]
-    served = Restorer(name, stages=stages)(damaged.astype(np.uint16) * 257, kernel=kernel)
+    # A model that has since been trained anew is kept here as it was released.
+    files = [FIXTURES / f"released/{name}.{kind}" for kind in ("onnx", "keras")]
+    onnx, keras = files if files[0].exists() else (name, name)
+    assert Restorer(name, stages=stages).metadata.inputs == Restorer(onnx).metadata.inputs
+    served = Restorer(onnx, stages=stages)(damaged.astype(np.uint16) * 257, kernel=kernel)
     assert largest_difference(served, stored[f"{name}/served"]) < 0.5 * 257
 
     inputs = [damaged[None, ..., 1:2] / np.float32(255)]
     inputs += [load_kernel(kernel)[None, ..., None]] if kernel else []
     inputs += [np.float32([20 / 255])] if name == "denoise" else []
-    assert largest_difference(load_model(name)(inputs).numpy(), stored[f"{name}/keras"]) < 0.1 / 255
+    assert (
+        largest_difference(load_model(keras)(inputs).numpy(), stored[f"{name}/keras"]) < 0.1 / 255
+    )
 
 
 def test_keras_itself_opens_version_1():
