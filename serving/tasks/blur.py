@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from sfarl_tf.kernels import check_fit, is_round
+from sfarl_tf.kernels import check_fit, is_disk
 from sfarl_tf.pictures.colour import luma
 from sfarl_tf.pictures.pixels import Array
 
@@ -44,7 +44,7 @@ class Blur(Task):
                 Findings(kernel=kernel),
                 TILE,
             )
-        session = opened(self.models[is_round(kernel)])
+        session = opened(self.models[is_disk(kernel)])
 
         def restore_tile(values: Array) -> Array:
             own = hints.kernel is None and values.shape != photo.pixels.shape

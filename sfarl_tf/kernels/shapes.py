@@ -53,6 +53,11 @@ def is_round(kernel: Array, tolerance: float = 0.02) -> bool:
     return len(square) > 1 and bool(np.abs(square - np.rot90(square)).sum() < tolerance)
 
 
+def is_disk(kernel: Array) -> bool:
+    """Round, and flat on top."""
+    return is_round(kernel) and bool(np.sum(kernel**2) > 0.7 * kernel.max() and kernel.max() < 0.2)
+
+
 def disk(radius: float) -> Array:
     """Each pixel weighted by the share of it that the disk covers."""
     check_size(2 * radius)

@@ -36,7 +36,7 @@ def assemble(a: Architecture, seed: int = 0) -> Parts:
     assert isinstance(a, RbfArchitecture)
     if not a.extended:
         return Parts(Planes(a), [_paper(a, t, name) for t, name in names.items()])
-    start = extended.WarmStart(a, name="warm_start") if a.inverse else _from_y
+    start = extended.Inverse(a, name="warm_start") if a.inverse else _from_y
     stages = [extended.Stage(a, t, name=name) for t, name in names.items()]
     return Parts(extended.Space(a), stages, start)
 

@@ -12,7 +12,8 @@ from tensorflow import Tensor
 from sfarl_tf.specs.architecture import RbfArchitecture
 
 from . import stage
-from .blur.inverse import CLUES, Inverse, blur_clues
+from .blur import inverse
+from .blur.inverse import CLUES, blur_clues
 from .borders import length
 from .gain import Gain
 from .operators import Blur
@@ -58,7 +59,7 @@ class Term(RbfTerm):
         return self.gain_out(clues) * super().call(self.gain_in(clues) * x)
 
 
-class WarmStart(Inverse):
+class Inverse(inverse.Inverse):
     """A Wiener filter, to start from."""
 
     def __init__(self, a: RbfArchitecture, **kwargs: Any) -> None:
@@ -74,7 +75,7 @@ class Stage(stage.Stage):
         fidelity = Term(a, fidelity_parts(a, index) if a.fidelity_filters else (None, None))
         super().__init__(regularizer, fidelity, *stage.weight_and_projection(a), **kwargs)
         self.sequential, self.quadratic = a.sequential, a.quadratic
-        self.inverse = Inverse(0.01, 0.01, _CLUES[a.noise]) if a.inverse else None
+        self.inverse = inverse.Inverse(0.01, 0.01, _CLUES[a.noise]) if a.inverse else None
         self.momentum = self.add_value("momentum", 0.0) if a.momentum and index else None
 
     def call(self, x: Tensor, problem: Any) -> Tensor:

@@ -72,7 +72,8 @@ class Survey:
         dim, dark, light, bright = np.quantile(samples, [0.001, 0.1, 0.9, 0.999])
         within = not floats or (dark > -0.2 and light < 1.2)
         from_8_bits = white == 255 or (white == 65535 and not (samples % 257).any())
-        if nominal and (from_8_bits or (within and most - least >= LEAST_SPAN * white)):
+        hazy = floats and most >= LEAST_SPAN and most - least >= LEAST_SPAN / 15
+        if nominal and (from_8_bits or (within and (hazy or most - least >= LEAST_SPAN * white))):
             return plain
         span = bright - dim or most - least
         low, high = max(least, dim - span / 4), min(most, bright + span)
