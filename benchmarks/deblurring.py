@@ -1,15 +1,13 @@
-"""Deblurring with a kernel, beside scikit-image's filters: python deblurring.py DATA"""
+"""Deblurring with a kernel, beside scikit-image's Wiener filter: python deblurring.py DATA"""
 
 import sys
-from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from common import Case, blurred, mean_score, pairs, read_all, table
-from skimage.restoration import richardson_lucy, wiener
+from skimage.restoration import wiener
 
 from sfarl_tf import Restorer
 from sfarl_tf.kernels import disk, kernel_files, load_kernel
@@ -17,11 +15,12 @@ from sfarl_tf.kernels.convolution import blur
 from sfarl_tf.pictures.pixels import Array
 
 MODELS = "deblur", "deblur-exact", "defocus"
+BALANCES = 0.001, 0.003, 0.01, 0.03, 0.1, 0.3
 ROUNDS = 12  # of restoring the margin and blurring it again
 
 
-def padded(method: Callable[..., Array], setting: float, pixels: Array, kernel: Array) -> Array:
-    """With a margin that wraps round smoothly, without which these methods ring from the frame."""
+def padded(balance: float, pixels: Array, kernel: Array) -> Array:
+    """With a margin that wraps round smoothly, without which it rings from the frame."""
     side, channels = max(kernel.shape), np.atleast_3d(pixels / 255)
     inside = np.pad(np.ones(channels.shape[:2], bool), side)
 
@@ -29,7 +28,7 @@ def padded(method: Callable[..., Array], setting: float, pixels: Array, kernel: 
         known = wide = np.pad(plane, side, "edge")
         for _ in range(ROUNDS):
             wide = np.where(inside, known, blur(wiener(wide, kernel, 0.05), kernel, periodic=True))
-        return method(wide, kernel, setting)[side:-side, side:-side]
+        return wiener(wide, kernel, balance)[side:-side, side:-side]
 
     return np.dstack([one(channels[..., c]) for c in range(channels.shape[2])]).reshape(
         pixels.shape
@@ -46,16 +45,9 @@ def with_estimates(data: Path, noise: float) -> list[Case]:
 
 
 def contest(name: str, cases: list[Case], aligned: bool) -> list[object]:
-    """Each rival gets the setting that scores best on this very set."""
-    rivals: dict[Any, list[float]] = {
-        wiener: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3],
-        richardson_lucy: [20, 50],
-    }
-    best = [
-        max(mean_score(partial(padded, method, setting), cases, aligned) for setting in settings)
-        for method, settings in rivals.items()
-    ]
-    return [name, *best, *(mean_score(Restorer(model), cases, aligned) for model in MODELS)]
+    """The Wiener filter gets the setting that scores best on this very set."""
+    best = max(mean_score(partial(padded, balance), cases, aligned) for balance in BALANCES)
+    return [name, best, *(mean_score(Restorer(model), cases, aligned) for model in MODELS)]
 
 
 def main(data: Path) -> None:
@@ -66,7 +58,7 @@ def main(data: Path) -> None:
         *((f"colour, 45–95 px, σ {s}", with_estimates(data, s), False) for s in (1, 2.55)),
         ("disk7", disk7, False),
     ]
-    header = ["Set", "Wiener", "Richardson–Lucy", *(f"`{model}`" for model in MODELS)]
+    header = ["Set", "Wiener", *(f"`{model}`" for model in MODELS)]
     table("With a kernel", header, (contest(*entry) for entry in sets))
 
 

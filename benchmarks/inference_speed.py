@@ -11,12 +11,13 @@ import skimage.data
 from common import interleaved, measure, table
 from PIL import Image
 
-from sfarl_tf.damage import Camera, Degradation
-from sfarl_tf.kernels import disk
+from sfarl_tf.damage import Camera, Degradation, Noise
+from sfarl_tf.kernels import disk, load_kernel
 from sfarl_tf.pictures.pixels import Array, from_unit
 from sfarl_tf.specs.shipped import shipped
 
 HEIGHT, WIDTH, SIDE = 321, 481, 2048
+SHAKE = "motion:31,30"
 PAPER = "SFARL, five stages of 48 + 49"
 # Two products of 49 taps a filter.
 PAPER_FLOP = HEIGHT * WIDTH * 5 * (48 + 49) * 2 * 49 * 2
@@ -78,6 +79,11 @@ def beside_ffdnet(folder: Path) -> None:
     )
     Image.fromarray(from_unit(damaged, np.uint8)).save(photo := folder / "photo.jpg", quality=95)
     command = ["denoise", photo, "-o", folder / "out", "--overwrite"]
+    blurred = Degradation(noise=Noise((2, 2))).apply(
+        scene, np.random.default_rng(0), load_kernel(SHAKE)
+    )
+    Image.fromarray(from_unit(blurred.degraded, np.uint8)).save(folder / "shaken.jpg", quality=95)
+    shaken = ["deblur", folder / "shaken.jpg", *command[2:]]
     times = interleaved(
         {
             "FFDNet's bare network": default_session(
@@ -85,6 +91,8 @@ def beside_ffdnet(folder: Path) -> None:
             ),
             "`sfarl denoise`": lambda: measure(*command),
             "`sfarl denoise --sigma 25`": lambda: measure(*command, "--sigma", 25),
+            "`sfarl deblur --kernel motion:31,30`": lambda: measure(*shaken, "--kernel", SHAKE),
+            "`sfarl deblur`, which finds that": lambda: measure(*shaken),
         },
         rounds=3,
     )
@@ -110,7 +118,7 @@ def by_size(folder: Path) -> None:
     for task, megapixels, *more in [
         *(("derain", size) for size in (0.1, 1, 6, 24)),
         ("denoise", 24),
-        ("deblur", 6, "--kernel", "motion:31,30"),
+        ("deblur", 24, "--kernel", SHAKE),
     ]:
         seconds, peak = run(task, photo(megapixels), *more)  # type: ignore[arg-type]
         rate = (seconds - start_up) / megapixels  # type: ignore[operator]
@@ -128,7 +136,7 @@ def by_size(folder: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sizes", action="store_true", help="time and memory by size instead")
-    parser.add_argument("--ffdnet", action="store_true", help="the whole `sfarl denoise` instead")
+    parser.add_argument("--ffdnet", action="store_true", help="whole commands instead")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         (by_size if args.sizes else beside_ffdnet if args.ffdnet else beside_peers)(Path(scratch))

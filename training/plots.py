@@ -27,15 +27,21 @@ def save(figure: Figure, path: Path) -> None:
 
 def _term_panels(model: SFARL, figure: Figure) -> Iterator[tuple[Any, Any]]:
     """A column a stage, and a row a term."""
-    names = ["regularizer", "fidelity"][
-        : 2 if getattr(model.architecture, "fidelity_filters", 0) else 1
+    names = [
+        name for name in ("regularizer", "fidelity") if any(_learned(s, name) for s in model.stages)
     ]
     figure.set_size_inches(3.2 * len(model.stages), 3 * len(names))
     panels = figure.subplots(len(names), len(model.stages), squeeze=False)
     for row, name in zip(panels, names, strict=True):
         for number, (panel, stage) in enumerate(zip(row, model.stages, strict=True), 1):
             panel.set_title(f"stage {number} {name}")
-            yield panel, getattr(stage, name)
+            panel.set_visible(_learned(stage, name))
+            if _learned(stage, name):
+                yield panel, getattr(stage, name)
+
+
+def _learned(stage: Any, term: str) -> bool:
+    return getattr(getattr(stage, term), "filters", None) is not None
 
 
 def filters(model: SFARL) -> Figure:

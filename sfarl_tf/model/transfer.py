@@ -14,6 +14,8 @@ def copy_terms(stages: Sequence[Any], source: Sequence[Any], term: str, offset: 
     pairs = [
         (getattr(a, term), getattr(b, term)) for a, b in zip(stages, source[offset:], strict=False)
     ]
+    # Of a gated model's stages, only some have a fidelity term.
+    pairs = [pair for pair in pairs if any(hasattr(one, "weights") for one in pair)] or pairs
     for ours, theirs in pairs:
         if not (hasattr(ours, "weights") and hasattr(theirs, "weights")):
             raise SfarlError(f"both models must have a {term} term")

@@ -83,7 +83,7 @@ class Spectral(NamedTuple):
     space: BlurSpace
 
     def apply(self, x: Tensor) -> Spectrum:
-        return self.of_plane(self.space.unfolded(x)[..., 0])
+        return self.of_plane(tf.squeeze(self.space.unfolded(x), 3))
 
     def adjoint(self, residual: Spectrum) -> Tensor:
         return tf.nn.conv2d(self.to_plane(residual)[..., None], self.space.fold_step, 2, "VALID")
