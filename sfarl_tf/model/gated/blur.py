@@ -86,7 +86,8 @@ class Spectral(NamedTuple):
         return self.of_plane(tf.squeeze(self.space.unfolded(x), 3))
 
     def adjoint(self, residual: Spectrum) -> Tensor:
-        return tf.nn.conv2d(self.to_plane(residual)[..., None], self.space.fold_step, 2, "VALID")
+        plane = tf.expand_dims(self.to_plane(residual), 3)
+        return tf.nn.conv2d(plane, self.space.fold_step, 2, "VALID")
 
     def of_plane(self, plane: Tensor) -> Spectrum:
         return self.blur.fourier.forward(plane).times(self.blur.forth)
