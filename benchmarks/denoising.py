@@ -53,17 +53,11 @@ def mean_psnr(restorer: Restorer | None, cases: list[Case]) -> str:
 
 
 def rows(data: Path) -> Iterator[list[str]]:
-    default, large = Restorer.for_task("denoise"), Restorer("denoise-colour-large")
+    default = Restorer.for_task("denoise")
     for name, cases in sets(data).items():
-        grey = cases[0].clean.ndim == 2
-        scores = [mean_psnr(restorer, cases) for restorer in (None, default)]
-        yield [
-            name.strip(),
-            *scores,
-            "–" if grey else scores[-1] if cases[0].given else mean_psnr(large, cases),
-        ]
+        yield [name.strip(), *(mean_psnr(restorer, cases) for restorer in (None, default))]
 
 
 if __name__ == "__main__":
-    header = ["Pictures", "Input", "The default", "`denoise-colour-large`"]
+    header = ["Pictures", "Input", "The default"]
     table("PSNR over all channels", header, rows(Path(sys.argv[1])))

@@ -92,7 +92,6 @@ def beside_ffdnet(folder: Path) -> None:
             "`sfarl denoise`": lambda: measure(*command),
             "`sfarl denoise --sigma 25`": lambda: measure(*command, "--sigma", 25),
             "`sfarl deblur --kernel motion:31,30`": lambda: measure(*shaken, "--kernel", SHAKE),
-            "`sfarl deblur`, which finds that": lambda: measure(*shaken),
         },
         rounds=3,
     )

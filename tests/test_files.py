@@ -87,13 +87,13 @@ def test_reported_seconds_leave_out_waiting(source, sfarl, monkeypatch):
     """On a clock that only the model moves, by a second a call."""
     now = [0.0]
 
-    def model(session, planes, given):
+    def model(session, planes, kernel, sigma):
         time.sleep(0.2)  # the other picture comes to wait
         now[0] += 1
         return planes / 2
 
     save(noisy(photo(), 20), Path("in/b.png"))
-    monkeypatch.setattr(Session, "__call__", model)
+    monkeypatch.setattr(Session, "_run", model)
     monkeypatch.setattr("sfarl_tf.serving.pipeline.encode", lambda *_: b"x")
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     sfarl("denoise", "in", "-o", "out", "--threads", 1, "--report", "r.json")

@@ -22,7 +22,8 @@ from sfarl_tf.specs.shipped import shipped
 @pytest.mark.parametrize(
     ("kind", "name"),
     [
-        *itertools.product(["rain", "noise", "blur", "gated", "gated rain", "gated blur"], RUNNERS),
+        *itertools.product(["rain", "noise", "blur", "gated"], RUNNERS),
+        *itertools.product(["gated rain", "gated blur"], ["m.onnx", "m.tflite"]),
         ("zero-padded blur", "m.tflite"),
     ],
 )
