@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
+import skimage.data
 from helpers import SHAKE, shaken
 from scipy import ndimage, signal
 
 from sfarl_tf import Restorer
-from sfarl_tf.kernels import disk, gaussian, normalise
+from sfarl_tf.kernels import disk, gaussian, motion, normalise
 from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel
 from sfarl_tf.kernels.estimation.blind import best_region
 from sfarl_tf.kernels.estimation.defocus import fit_lens
@@ -48,6 +49,12 @@ def test_the_kind_and_size_are_found(kernel, kind, size, camera):
     facts = find_blur(Photograph.within(shaken(camera, kernel)[0])).facts()
     assert facts["kind"] == kind and facts["confidence"] > 0.9
     assert facts["size"] == pytest.approx(size, rel=0.2 if kind == "shake" else 0.04)
+
+
+def test_a_straight_shake_is_found():
+    plane = skimage.data.astronaut()[..., 1] / 255
+    found = find_blur(Photograph.within(shaken(plane, motion(31, 30))[0]))
+    assert found.kind == "shake" and found.size == pytest.approx(27, abs=4)
 
 
 def test_a_soft_lens_is_measured(camera):

@@ -23,6 +23,7 @@ from .sharpness import SHARP, left_by, of_subject
 REGION = 640  # a larger photograph is fitted in a region of about this side
 LEAST_SPREAD = 1.5  # pixels of σ along a kernel's longest axis. Any lens is nearly that soft
 LEEWAY = 0.23  # noise and burnt-out lights make a blurred picture measure this much sharper
+USUAL_PHASE = 0.02
 SURE, CERTAIN = 0.7, 4.0  # log odds: to use a kernel, and to look no further
 
 
@@ -88,7 +89,7 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     # In a wide square an estimate may pick up far-off crumbs, which a narrow one leaves out.
     for most in [bound] if size or bound < 45 else [bound, bound // 3]:
         kernel = estimate_shake(plane, most, estimator)
-        if _spread(kernel) > LEAST_SPREAD and core(kernel) < 0.6:
+        if _spreads(kernel)[1] > LEAST_SPREAD and core(kernel) < 0.6:
             odds = float(np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses]))
             yield _as_estimated(kernel, odds)
     if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):
@@ -98,8 +99,12 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
 
 def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
     e = examine(plane, kernel)
+    across, along = _spreads(kernel)
+    # A straight shake is the same turned round, so its zeros and the lack of edges must prove it.
+    straight = across < min(along / 3.5, 2) and e.imprint > 0.95 and sharpest < 0.22
+    phase = max(e.phase, USUAL_PHASE) if straight else e.phase
     ringing = 8.2 * e.steepening + 0.57 * e.clipping
-    return 6.7 + 1.5 * e.imprint + 84 * e.phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
+    return 6.7 + 1.5 * e.imprint + 84 * phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
 
 
 def _softness_odds(plane: Array, lens: Lens, sharpest: float) -> float:
@@ -109,11 +114,13 @@ def _softness_odds(plane: Array, lens: Lens, sharpest: float) -> float:
 
 def _as_estimated(kernel: Array, odds: float) -> Blur:
     if is_round(kernel, tolerance=0.45):  # a real lens's disk may leave no clear rings
-        return Blur("defocus", kernel, 2 * _spread(kernel), odds)
+        return Blur("defocus", kernel, 2 * _spreads(kernel)[1], odds)
     length = np.ptp(np.argwhere(kernel > 0.1 * kernel.max()), axis=0) + 1
     return Blur("shake", kernel, float(length.max()), odds)
 
 
-def _spread(kernel: Array) -> float:
+def _spreads(kernel: Array) -> list[float]:
+    """Its σ along its shortest axis, and along its longest."""
     places = np.indices(kernel.shape).reshape(2, -1)
-    return float(np.sqrt(np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), ddof=0))[-1]))
+    variances = np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), ddof=0))
+    return np.sqrt(variances.clip(0)).tolist()
