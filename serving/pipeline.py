@@ -15,7 +15,7 @@ from sfarl_tf.kernels import load_kernel, save_kernel
 from sfarl_tf.pictures import MAX_MEGAPIXELS, decode, encode
 from sfarl_tf.pictures.formats import can_write_heic, recognise
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.pictures.stacks import is_stack
+from sfarl_tf.pictures.stacks import Stack, is_stack
 
 from .plan import PIPE, Job
 from .restorer import Restorer
@@ -115,13 +115,18 @@ def _restore_stack(restorer: Restorer, options: Options, name: str, copy: Binary
 
     began, label = time.perf_counter(), Path(name).name if options.progress else None
     with guarding(name):
-        planes, notes = restore_file(
-            restorer.treat, copy, options.hints, restorer.workers, options.max_megapixels, label
+        stack, size = Stack(copy, options.quality), copy.seek(0, 2)
+        planes = restore_file(
+            restorer.treat, stack, options.hints, restorer.workers, options.max_megapixels, label
         )
+        if options.strip:
+            stack.strip()
+    notes, growth = stack.notes, copy.seek(0, 2) / size
     findings, model = (planes[0].findings, planes[0].model) if planes else (Findings(), "")
     if not any(plane.changed for plane in planes):
         notes = [findings.note] if findings.note else notes[:1] * (not planes)
-    notes += ["--strip is not applied: its metadata says what its pixels mean"] * options.strip
+    if growth > 1.5 and not options.quality:
+        notes.append(f"in its own compression, it is {growth:.1f} times as large")
     seconds = time.perf_counter() - began
     return Product(None, [*options.hints.notes, *notes], findings, model, seconds)
 

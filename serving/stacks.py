@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -45,12 +45,12 @@ def restore_array(treat: Treat, array: Array, axes: str, hints: Hints, workers: 
 
 
 def restore_file(
-    treat: Treat, file: BinaryIO, hints: Hints, workers: int, limit: float, label: str | None
-) -> tuple[list[Restored], list[str]]:
-    """In place. Gives what was found in each plane, and notes. A `label` shows progress."""
+    treat: Treat, stack: Stack, hints: Hints, workers: int, limit: float, label: str | None
+) -> list[Restored]:
+    """In place. Gives what was found in each plane. A `label` shows progress."""
     from tqdm import tqdm
 
-    stack, results = Stack(file), []
+    results = []
     sizes = [sheet.page.keyframe.shaped for sheet in stack.sheets]
     for separate, depth, height, width, together in set(sizes):
         check_size(width, height, limit, max(separate * depth * together // 3, 1))
@@ -69,7 +69,7 @@ def restore_file(
         if any(restored.changed for restored in found):
             stack.write(sheet, samples)
         results += found
-    return results, stack.notes
+    return results
 
 
 def _restorer_of(

@@ -11,7 +11,8 @@ from .picture import QUALITY, Picture
 from .pixels import Array
 
 MOST_GROWTH = 1.48
-HEADROOM = 1.15  # a second coding needs a few more bits than the first, to lose as little
+# A second coding needs more bits than the first to lose as little: in its format, and in another.
+HEADROOM = 1.15, 1.45
 SAMPLE, STRIPS = 512, 4
 LOW = 50
 
@@ -19,12 +20,11 @@ LOW = 50
 def at_own_quality(picture: Picture, format: str) -> bytes:
     write, lossy = formats.module(format).write, picture.lossy
     assert lossy is not None
-    if format == picture.format:
-        quality = lossy.quality or _matching(picture, write)
-    elif format in ("WEBP", "AVIF", "HEIF"):
-        quality = min(lossy.quality or 90, QUALITY)
-    else:  # a lossless format, or JPEG, which needs far more bytes than the newer ones
+    # The others are lossless, or JPEG, which needs far more bytes than the newer ones.
+    if format not in (picture.format, "WEBP", "AVIF", "HEIF"):
         return write(replace(picture, lossy=None), None)
+    quality = lossy.quality or _matching(picture, write, HEADROOM[format != picture.format])
+    quality = quality if format == picture.format else min(quality, QUALITY)
     if format == "JPEG" and quality < LOW and (finer := _with_finer_steps(picture, write)):
         return finer
 
@@ -51,7 +51,7 @@ def _with_finer_steps(picture: Picture, write: Callable[[Picture, int], bytes]) 
     return None
 
 
-def _matching(picture: Picture, write: Callable[[Picture, int], bytes]) -> int:
+def _matching(picture: Picture, write: Callable[[Picture, int], bytes], headroom: float) -> int:
     """These formats do not say their quality, so find the one that spends as many bytes."""
     assert picture.lossy is not None
     beside = [picture.icc, picture.exif, picture.xmp, *(block.data for block in picture.blocks)]
@@ -65,7 +65,7 @@ def _matching(picture: Picture, write: Callable[[Picture, int], bytes]) -> int:
     sample = replace(sample, icc=None, exif=None, xmp=None, blocks=(), notes=[])
     share = sample.pixels.size * len(frames) / picture.pixels.size / len(picture.frames)
     choices = range(11, QUALITY + 1, 3)
-    over = bisect.bisect(choices, HEADROOM * coded * share, key=lambda q: len(write(sample, q)))
+    over = bisect.bisect(choices, headroom * coded * share, key=lambda q: len(write(sample, q)))
     return choices[max(over - 1, 0)]
 
 

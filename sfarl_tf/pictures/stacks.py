@@ -16,6 +16,8 @@ import numpy as np
 from sfarl_tf.errors import SfarlError
 
 from . import formats
+from .formats.segments import rewrite
+from .metadata.stripping import strip
 from .pixels import Array
 
 NO_DATA = 42113  # GDAL's tag
@@ -57,11 +59,11 @@ class Sheet(NamedTuple):
 
 
 class Stack:
-    def __init__(self, file: BinaryIO) -> None:
-        """`file` is open for reading and writing."""
+    def __init__(self, file: BinaryIO, quality: int | None = None) -> None:
+        """`file` is open for reading and writing. `quality` is for its lossy pages."""
         import tifffile
 
-        self._file, self.notes = file, list[str]()
+        self._file, self._quality, self.notes = file, quality, list[str]()
         self._tiff = tifffile.TiffFile(file, name="picture", _multifile=False)
         self.sheets = list(self._find_sheets())
         if (
@@ -120,20 +122,15 @@ class Stack:
             self._file.seek(sheet.offset)
             self._file.write(samples.astype(self._tiff.byteorder + key.dtype.char).tobytes())
             return
-        page, offsets = sheet.page.aspage(), []
-        segments = _encoded(samples, key, self._tiff.byteorder)
-        for at, room, segment in zip(page.dataoffsets, page.databytecounts, segments, strict=True):
-            self._file.seek(at)
-            self._file.write(bytes(room))
-            offsets.append(self._file.seek(at) if len(segment) <= room else self._file.seek(0, 2))
-            self._file.write(segment)
-        names = (
-            ("TileOffsets", "TileByteCounts")
-            if key.is_tiled
-            else ("StripOffsets", "StripByteCounts")
-        )
-        for name, numbers in zip(names, (offsets, list(map(len, segments))), strict=True):
-            page.tags[name].overwrite(numbers, dtype="Q" if self._tiff.is_bigtiff else "I")
+        rewrite(self._file, sheet.page.aspage(), samples, self._quality)
+
+    def strip(self) -> None:
+        """The last thing to do with it."""
+        strip(self._file, [(s.offset, s.page.nbytes) for s in self.sheets if s.offset is not None])
+        self._file.seek(0)
+        old_jpeg = any(series.keyframe.compression == 6 for series in self._tiff.series)
+        if old_jpeg or len(Stack(self._file).sheets) != len(self.sheets):
+            raise SfarlError("cannot be read without its maker's tags, so leave out --strip")
 
 
 def planes(sheet: Sheet, samples: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
@@ -156,25 +153,3 @@ def _channel_step(series: Any, page_size: int) -> tuple[int, int]:
     ) < page_size:
         return 1, 1
     return after // page_size, series.shape[axis]
-
-
-def _encoded(samples: Array, page: Any, order: str) -> list[bytes]:
-    """Strips or tiles like this page's own, taken from a file that tifffile writes."""
-    import tifffile
-
-    rgb, many = page.photometric in (_RGB, _YCBCR), page.samplesperpixel > 1
-    options = {"tile": page.tile} if page.is_tiled else {"rowsperstrip": page.rowsperstrip}
-    options |= {"photometric": "rgb" if rgb else "minisblack", "volumetric": page.imagedepth > 1}
-    options |= {"planarconfig": page.planarconfig} if many else {}
-    if page.compression == 7:
-        colours = page.photometric.name if rgb else None
-        options["compressionargs"] = {"level": 92} | ({"outcolorspace": colours} if rgb else {})
-        options |= {"subsampling": page.subsampling or (1, 1)} if rgb else {}
-    if page.bitspersample % 8:
-        samples = samples.clip(0, 2**page.bitspersample - 1)
-        options["bitspersample"] = page.bitspersample
-    coding = {"compression": page.compression, "predictor": page.predictor, "byteorder": order}
-    tifffile.imwrite(buffer := io.BytesIO(), samples.reshape(page.shape), **coding, **options)
-    data, _ = buffer.getvalue(), buffer.seek(0)
-    new = tifffile.TiffFile(buffer).pages.first
-    return [data[at : at + n] for at, n in zip(new.dataoffsets, new.databytecounts, strict=True)]

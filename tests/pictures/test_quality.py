@@ -32,6 +32,13 @@ def test_a_lossy_file_keeps_its_quality_and_size(suffix, quality, tmp_path, sfar
     assert suffix != "tif" or tifffile.imread(output).shape == PIXELS.shape
 
 
+@pytest.mark.parametrize("quality", [15, 80])
+def test_heic_keeps_its_size_as_avif(quality, tmp_path, sfarl):
+    source, output = save(PIXELS, tmp_path / "a.heic", quality=quality), tmp_path / "b.avif"
+    assert sfarl("denoise", source, "-o", output, "--strength", 0).status == 0
+    assert 0.5 < output.stat().st_size / source.stat().st_size < 1.5
+
+
 @pytest.mark.parametrize("subsampling", [0, 1, 2])
 def test_a_jpeg_keeps_its_own_tables(subsampling, tmp_path, denoise):
     tables = [list(range(2, 66)), [9] * 64]

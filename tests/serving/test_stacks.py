@@ -122,3 +122,39 @@ def test_a_truncated_stack_leaves_no_output(tmp_path, sfarl):
     source.write_bytes(source.read_bytes()[:20_000])
     one_line(sfarl("denoise", source, "-o", tmp_path / "b.tif", "-q"), "a.tif", "truncated")
     assert list(tmp_path.iterdir()) == [source]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        IMAGEJ | {"metadata": {"axes": "ZCYX", "unit": "secret", "Info": "secret"}},
+        IMAGEJ | {"byteorder": ">", "truncate": True},
+        {"ome": True, "metadata": OME | {"Name": "secret"}, "bigtiff": True, "compression": "zlib"},
+        {"metadata": {"axes": "ZCYX", "owner": "secret"}, "tile": (32, 32), "compression": "lzw"},
+    ],
+)
+def test_strip_leaves_pixels_axes_and_colour(options, expected, tmp_path, sfarl):
+    source, output, profile = tmp_path / "a.tif", tmp_path / "b.tif", bytes(range(200))
+    extras = [*GEO, (315, "s", 0, "secret artist")]
+    tifffile.imwrite(source, STACK, extratags=extras, iccprofile=profile, **options)
+    source.write_bytes(source.read_bytes() + b"a secret that no tag points to")
+    assert sfarl("denoise", source, "-o", output, "--strip", "-q") == (0, "", "")
+    assert not any(word.encode() in output.read_bytes() for word in ("secret", "DAPI"))
+    with tifffile.TiffFile(output) as file, tifffile.TiffFile(source) as old:
+        assert (file.series[0].axes, file.series[0].kind) == ("ZCYX", old.series[0].kind)
+        assert file.pages.first.iccprofile == profile and not file.is_geotiff
+        np.testing.assert_array_equal(file.asarray(), expected)
+    np.testing.assert_array_equal(load(output), expected[0, 0])
+
+
+@pytest.mark.parametrize("compression", ["jpeg", "webp"])
+def test_lossy_pages_keep_their_size_unless_a_quality_is_given(compression, tmp_path, sfarl):
+    pages = (photo(96, 128) + RNG.normal(0, 12, (2, 96, 128, 3))).clip(0, 255).astype("u1")
+    coding = {"compression": compression, "compressionargs": {"level": 40, "lossless": False}}
+    tifffile.imwrite(source := tmp_path / "a.tif", pages, rowsperstrip=48, **coding)
+    growth = []
+    for name, options in (("b.tif", ()), ("c.tif", ("--quality", 100))):
+        assert sfarl("denoise", source, "-o", tmp_path / name, "-q", *options) == (0, "", "")
+        growth.append((tmp_path / name).stat().st_size / source.stat().st_size)
+        assert np.std(tifffile.imread(tmp_path / name) - photo(96, 128).astype(float)) < 10
+    assert growth[0] < 1.1 and growth[1] > 1.5
