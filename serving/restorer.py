@@ -3,7 +3,6 @@
 import math
 import os
 import threading
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,14 +18,12 @@ from sfarl_tf.pictures.transparency import fill_hidden
 from sfarl_tf.specs.metadata import Metadata
 from sfarl_tf.specs.tables import spelt, suggestion
 
+from .applying import apply
 from .measurements import in_true_units, units_for
 from .photos import Photo, in_kind, numbers
-from .session import Model, OutOfMemory, Session
-from .tasks import TASKS, Hints, Restored, Task, Treatment
-from .tiles import Tiling, restore_in_tiles
+from .session import Model, Session
+from .tasks import TASKS, Hints, Restored, Task
 from .workers import Turn
-
-LEAST_TILE = 64
 
 
 class _Live(NamedTuple):
@@ -94,12 +91,18 @@ class Restorer:
     @property
     def provider(self) -> str:
         """The execution provider that is really in use."""
-        return self._live.sessions[self._model.name].provider
+        return self._sessions[self._model.name].provider
 
     @property
     def workers(self) -> int:
         """How many tiles are restored at once."""
-        return self._live.sessions[self._model.name].workers
+        return self._sessions[self._model.name].workers
+
+    @property
+    def _sessions(self) -> dict[str, Session]:
+        if self._live.process != os.getpid():
+            self._start()
+        return self._live.sessions
 
     def __call__(
         self,
@@ -132,8 +135,6 @@ class Restorer:
         return restored
 
     def _treat(self, picture: Picture, hints: Hints) -> Restored:
-        if self._live.process != os.getpid():
-            self._start()
         alpha = picture.alpha  # one that is zero throughout is only padding
         hidden = alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
@@ -148,7 +149,7 @@ class Restorer:
         treatment = self._task.diagnose(pixels, hints, partial(self._opened, hints))
         turn, result = Turn(treatment.session.workers, self._live.free), pixels
         if treatment.restore and self._strength:
-            result = self._apply(treatment, pixels, turn)
+            result = apply(treatment, pixels, turn, self._strength, self._tile)
             if not hints.one_of_many:
                 treatment = self._task.review(pixels, result, treatment)
         after = _with_pixels(picture, result if treatment.restore else pixels, hidden)
@@ -156,7 +157,7 @@ class Restorer:
         return Restored(after, after is not picture, treatment.findings, model, turn.waited)
 
     def _opened(self, hints: Hints, name: str) -> Session:
-        sessions, name = self._live.sessions, name if self._chooses else self._model.name
+        sessions, name = self._sessions, name if self._chooses else self._model.name
         if name not in sessions:
             model, stages = Model(name), self._stages
             # --stages counts in the usual model; another stops at the same share of its own.
@@ -164,39 +165,6 @@ class Restorer:
             sessions[name] = self._open(model, stages=stages)
         check_hints(hints, name, sessions[name].metadata)
         return sessions[name]
-
-    def _apply(self, treatment: Treatment, pixels: Array, turn: Turn) -> Array:
-        def restore(values: Array) -> Array:
-            restored = treatment.restore(values) if treatment.restore else values
-            return (
-                restored if self._strength == 1 else values + self._strength * (restored - values)
-            )
-
-        tiling = treatment.tiling or treatment.session.tiling
-        tiling = tiling if self._tile is None else tiling._replace(side=self._tile)
-        part, spared = pixels[treatment.window], treatment.spared
-        seen = part if spared is None else fill_hidden(part, spared)
-        restored = _in_tiles_that_fit(treatment.session, seen, restore, tiling, turn)
-        if spared is not None:
-            restored[spared] = part[spared]
-        if restored.shape == pixels.shape:
-            return restored
-        framed = pixels.copy()
-        framed[treatment.window] = restored
-        return framed
-
-
-def _in_tiles_that_fit(
-    session: Session, pixels: Array, restore: Callable[[Array], Array], tiling: Tiling, turn: Turn
-) -> Array:
-    while True:
-        side = min(tiling.side or max(pixels.shape), session.largest_tile or max(pixels.shape))
-        try:
-            return restore_in_tiles(pixels, restore, tiling._replace(side=side), turn.map)
-        except OutOfMemory:
-            if side <= LEAST_TILE:
-                raise
-            session.largest_tile = side // 2
 
 
 def check_hints(hints: Hints, name: str, model: Metadata) -> None:

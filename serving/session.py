@@ -75,7 +75,7 @@ class Session:
 
     def _start(self, data: bytes, providers: devices.Providers, threads: int) -> None:
         self.provider, model = providers[0][0], self.metadata
-        on_cpu, gated = self.provider == devices.CPU, model.grid > 1
+        on_cpu, gated = self.provider == devices.CPU, model.gated
         # A model on a grid needs little overlap, so each core can have a small tile of its own.
         self.workers = threads if gated and on_cpu else 1
         side = (CPU_TILES if on_cpu else GPU_TILES)[not gated]

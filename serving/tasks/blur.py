@@ -21,42 +21,47 @@ class Blur(Task):
     models = ("deblur", "defocus")
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
-        from sfarl_tf.kernels.estimation import finding, photograph, regions
-
         usual = opened(self.models[0])
         if "kernel" not in usual.metadata.inputs:  # it has learned its blur
             return Treatment(usual, usual.restore)
         if hints.kernel is None:
-            photo = photograph.Photograph.within(pixels)
-            blur = finding.find_blur(photo, hints.kernel_size, hints.estimator)
-            findings = Findings(None, blur.kernel, {"blur": blur.facts()})
-            if blur.doubt:
-                note = f"no blur was found ({blur.doubt}), so it is left as it is"
-                return Treatment(usual, None, replace(findings, note=note))
-            kernel, side = blur.kernel, _region_side(photo.pixels.shape, blur.kernel)
-        else:
-            check_fit(hints.kernel_name, kernel := hints.kernel, pixels.shape)
-            if usual.metadata.plane == "studio-luma":  # the authors' weights, run as they ran them
-                restore = partial(usual.restore, kernel=kernel)
-                return Treatment(usual, restore, Findings(kernel=kernel), _tiling(usual, kernel))
-            photo, findings, side = (
-                photograph.Photograph.within(pixels),
-                Findings(kernel=kernel),
-                TILE,
-            )
-        session = opened(self.models[is_disk(kernel)])
+            return self._found(pixels, hints, opened)
+        check_fit(hints.kernel_name, hints.kernel, pixels.shape)
+        return self._given(pixels, hints.kernel, opened)
 
-        def restore_tile(values: Array) -> Array:
-            own = hints.kernel is None and values.shape != photo.pixels.shape
-            return deblur(session, values, regions.refined(luma(values), blur) if own else kernel)
+    def _given(self, pixels: Array, kernel: Array, opened: Opener) -> Treatment:
+        from sfarl_tf.kernels.estimation.photograph import Photograph
 
-        tiling = _tiling(session, kernel, side)
-        return Treatment(session, restore_tile, findings, tiling, photo.window, photo.stamps)
+        session, findings = opened(self.models[is_disk(kernel)]), Findings(kernel=kernel)
+        tiling = _tiling(session, kernel)
+        if session.metadata.plane == "studio-luma":  # the authors' weights, run as they ran them
+            return Treatment(session, partial(session.restore, kernel=kernel), findings, tiling)
+        photo, restore = Photograph.within(pixels), partial(deblur, session, kernel=kernel)
+        return Treatment(session, restore, findings, tiling, photo.window, photo.stamps)
+
+    def _found(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
+        from sfarl_tf.kernels.estimation import finding, photograph, regions
+
+        photo = photograph.Photograph.within(pixels)
+        blur = finding.find_blur(photo, hints.kernel_size, hints.estimator)
+        findings = Findings(None, blur.kernel, {"blur": blur.facts()})
+        if blur.doubt:
+            note = f"no blur was found ({blur.doubt}), so it is left as it is"
+            return Treatment(opened(self.models[0]), None, replace(findings, note=note))
+        session = opened(self.models[is_disk(blur.kernel)])
+
+        def restore(values: Array) -> Array:
+            whole = values.shape == photo.pixels.shape
+            kernel = blur.kernel if whole else regions.refined(luma(values), blur)
+            return deblur(session, values, kernel)
+
+        tiling = _tiling(session, blur.kernel, _region_side(photo.pixels.shape, blur.kernel))
+        return Treatment(session, restore, findings, tiling, photo.window, photo.stamps)
 
 
 def _tiling(session: Session, kernel: Array, side: int = TILE) -> Tiling:
     model, span = session.metadata, max(kernel.shape)
-    return Tiling(side, model.overlap + span if model.grid == 1 else span // 2 + 8, BLEND)
+    return Tiling(side, span // 2 + 8 if model.gated else model.overlap + span, BLEND)
 
 
 def _region_side(shape: tuple[int, ...], kernel: Array) -> int:
@@ -67,7 +72,7 @@ def deblur(session: Session, values: Array, kernel: Array) -> Array:
     from ..chroma import with_coarse_chroma
 
     # The gated models were taught to spend little on chroma; RBF models restore all of it.
-    if values.ndim == 3 and session.metadata.grid > 1 and session.metadata.plane == "ycbcr":
+    if values.ndim == 3 and session.metadata.gated and session.metadata.plane == "ycbcr":
         return keep_burnt_out(values, with_coarse_chroma(session.restore, values, kernel))
     return keep_burnt_out(values, session.restore(values, kernel))
 

@@ -37,6 +37,11 @@ class Metadata:
         layout = a.channels, a.grid, a.noise
         return cls(a.task, a.plane, a.overlap, a.stages, a.inputs, description, *layout)
 
+    @property
+    def gated(self) -> bool:
+        """Only gated terms work on a grid."""
+        return self.grid > 1
+
     def to_strings(self) -> dict[str, str]:
         fields = asdict(self) | {"inputs": ",".join(self.inputs)}
         table = {"format": "sfarl", "format_version": FORMAT_VERSION} | fields
