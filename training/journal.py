@@ -43,7 +43,8 @@ class Journal:
         write_bytes(self.folder / "log.csv", text.getvalue().encode())
         self._plot(row)
         if not self.quiet:
-            scores = f"validation {row['val_psnr']:.2f} dB, SSIM {row['val_ssim']:.4f}"
+            scores = f"validation {row['val_psnr']:.2f} dB, "
+            scores += "estimated" if row["val_ssim"] is None else f"SSIM {row['val_ssim']:.4f}"
             self.bar.write(f"{row['phase']}, step {row['step']}: {scores}", sys.stderr)
 
     def _plot(self, row: dict[str, Any]) -> None:

@@ -10,23 +10,27 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from sfarl_tf.errors import UsageError, check_version, naming
 from sfarl_tf.files import read_text
 from sfarl_tf.kernels import is_formula
+from sfarl_tf.pictures.pairing import pictures_in
 from sfarl_tf.specs.architecture import OPTIONS, Architecture, Task
 from sfarl_tf.specs.keras_file import read_architecture
 from sfarl_tf.specs.tables import Range, bounded, build, respelt
 
 from .mix import Ingredient
+from .noisy.pieces import read_pieces
 
 FORMAT_VERSION = 2
-PLACES = ("photos", "degraded", "clean", "kernels", "cache", "init")
+PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init")
 _TEXT_OR_TRUTH = re.compile(r"""(?i)"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|\b(true|false)\b""")
 
 
 @dataclass(frozen=True)
 class Data:
-    """Either clean `photos`, which the degradation damages, or ready `degraded` and `clean`."""
+    """Clean `photos` for the degradation to damage, ready `degraded` and `clean`, or `noisy`."""
 
     photos: str | None = None
     degraded: str | None = None
@@ -37,12 +41,15 @@ class Data:
     batch: int = bounded(4, 1, 4096)
     zoom: Range = bounded((1.0, 1.0), 0.25, 4)
     chroma: float = bounded(0.0, 0, 1)  # the share of patches taken from a colour difference
+    noisy: str | None = None
 
     def __post_init__(self) -> None:
         if bool(self.degraded) != bool(self.clean):
             raise UsageError("data.degraded and data.clean must be given together")
         if self.photos and self.clean:
             raise UsageError("give data.photos, or data.degraded and data.clean, not both")
+        if self.noisy and (self.photos or self.clean or self.kernels):
+            raise UsageError("noisy pictures are learned from alone: give no others beside them")
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,8 @@ class Recipe:
             Architecture.of(self.task, **self.model)
         if self.estimates and not (self.degradation and self.degradation[0].shake):
             raise UsageError("[estimates] needs [degradation.shake] in the first degradation")
+        if self.data.noisy and not (self.task == "denoise" and self.init):
+            raise UsageError("learning from noisy pictures needs the denoise task, and an init")
         if self.data.photos and not self.degradation:
             raise UsageError("data.photos needs a [degradation]")
 
@@ -155,7 +164,7 @@ def _rooted(recipe: Recipe, folder: Path) -> Recipe:
         except (ValueError, RuntimeError, OSError) as error:
             raise UsageError(f"{place!r} is no path: {error}") from error
 
-    places = {key: root(getattr(recipe.data, key)) for key in ("photos", "degraded", "clean")}
+    places = {key: root(getattr(recipe.data, key)) for key in PLACES[:4]}
     kernels, init, estimates = recipe.data.kernels, recipe.init, recipe.estimates
     formula = kernels and is_formula(kernels)
     return replace(
@@ -164,6 +173,17 @@ def _rooted(recipe: Recipe, folder: Path) -> Recipe:
         init=root(init) if init and init.lower().endswith(".keras") else init,
         estimates=estimates and replace(estimates, cache=root(estimates.cache)),
     )
+
+
+def noisy_recipe(noisy: str, init: str | None = None) -> Recipe:
+    """With no `init`, from the shipped model that `sfarl denoise` would give most of them."""
+    if init is None:
+        pieces = read_pieces(pictures_in(Path(noisy)), 2e6)
+        in_colour = np.mean([piece.values.ndim == 3 for piece in pieces]) > 0.5
+        init = "denoise-colour" if in_colour else "denoise-grey"
+    schedule = Schedule(0, minutes=5, steps_per_epoch=150, learning_rate=0.0005, decay="linear")
+    schedule = replace(schedule, optimizer="muon", beta_1=0.93)
+    return Recipe("denoise", init=init, data=Data(noisy=noisy, batch=8), schedule=schedule)
 
 
 def pairs_recipe(task: Task, kernels: bool, init: str | None = None) -> Recipe:

@@ -23,7 +23,6 @@ from .recipe import Recipe
 from .setup import prepare
 from .soap import Soap
 from .statement import differences, fingerprint, statement, version_1_fingerprints
-from .validation import Validation
 
 CHECKPOINT_SECONDS = 20
 
@@ -47,7 +46,7 @@ class Run:
         self.model, self.patches, self._pictures = setup.model, setup.training, setup.pictures
         ours = len(self.strategy.extended.worker_devices) if replicas > 1 else 1
         limits.check_batch(recipe.data, self.model.architecture, ours / replicas)
-        self.validation = Validation(self.model, setup.validation)
+        self.validation = setup.validation()
         self.phases = schedule.phases(recipe.schedule, len(self.model.stages))
         self.settings = statement(self.patches.recipe)
         self.state = checkpoint.State(fingerprint(None, self._pictures), self.settings)
@@ -158,7 +157,7 @@ class Run:
 
     def _end_epoch(self, phase: schedule.Phase) -> None:
         state, (psnr, ssim) = self.state, self.validation.score()
-        if not math.isfinite(psnr + ssim):
+        if not math.isfinite(psnr + (ssim or 0)):
             self._give_up()
         [self._validation_time] = devices.agree(self.strategy, self.validation.seconds)
         losses, self._losses = self._losses, []
@@ -175,7 +174,8 @@ class Run:
                 "val_ssim": ssim,
             }
         )
-        merit = ssim if [name.lower() for name in self.recipe.schedule.loss] == ["ssim"] else psnr
+        by_ssim = [name.lower() for name in self.recipe.schedule.loss] == ["ssim"]
+        merit = ssim if by_ssim and ssim is not None else psnr
         if state.best is None or merit > state.best:
             state.best = merit
             if self.chief:

@@ -1,6 +1,8 @@
 """From a recipe to a compiled model and its data."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,30 +11,35 @@ import numpy as np
 
 from sfarl_tf.errors import UsageError
 from sfarl_tf.model import SFARL, forms, load_model
+from sfarl_tf.pictures.pairing import pictures_in
 from sfarl_tf.specs.architecture import Architecture
 
 from .devices import has_bfloat16
 from .estimates import KernelErrors
 from .losses import WeightedSum
 from .muon import Muon
+from .noisy.patches import NoisyPatches, examples
+from .noisy.pieces import read_pieces
+from .noisy.validation import BlindValidation
 from .patches import Patches
 from .recipe import Recipe, Schedule
 from .scenes import Scene, find_scenes, hold_out, lined_up
 from .soap import Soap
+from .validation import Validation
+
+NOISY_PIXELS = 1.2e6  # for each minute of training
 
 
 class Setup(NamedTuple):
     model: SFARL
-    training: Patches
-    validation: Patches
-
-    @property
-    def pictures(self) -> list[Path]:
-        scenes = [*self.training.scenes, *self.validation.scenes]
-        return [path for scene in scenes for path in (scene.clean, scene.degraded) if path]
+    training: Patches | NoisyPatches
+    validation: Callable[[], Validation | BlindValidation]
+    pictures: list[Path]
 
 
 def prepare(recipe: Recipe) -> Setup:
+    if recipe.data.noisy and recipe.init:
+        return _from_noisy(Path(recipe.data.noisy), _starting_model(recipe.init, recipe), recipe)
     scenes = find_scenes(recipe.data)
     # A blur that is to be learned may itself move the picture.
     if recipe.data.degraded and (recipe.task != "deblur" or recipe.data.kernels):
@@ -52,9 +59,18 @@ def prepare(recipe: Recipe) -> Setup:
         errors = KernelErrors.gather([scene.clean for scene in scenes], recipe).split()
     training = Patches(scenes, recipe, model.architecture, errors[0])
     model.periodic = training.periodic
-    return Setup(
-        model, training, Patches(held or scenes[:4], recipe, model.architecture, errors[1])
-    )
+    judged = Patches(held or scenes[:4], recipe, model.architecture, errors[1])
+    files = [p for scene in (*scenes, *judged.scenes) for p in (scene.clean, scene.degraded) if p]
+    return Setup(model, training, partial(Validation, model, judged), files)
+
+
+def _from_noisy(place: Path, model: SFARL, recipe: Recipe) -> Setup:
+    if model.architecture.noise == "given":
+        raise UsageError(f"{recipe.init}: must be told σ; start from a model that finds it itself")
+    compile_model(model, recipe.schedule)
+    files, most = pictures_in(place), NOISY_PIXELS * min(max(recipe.schedule.minutes or 5, 1), 20)
+    patches = NoisyPatches(files, recipe, examples(read_pieces(files, most), model))
+    return Setup(model, patches, partial(BlindValidation, model, patches), files)
 
 
 def compile_model(model: SFARL, s: Schedule) -> None:

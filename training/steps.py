@@ -11,6 +11,7 @@ import tensorflow as tf
 from sfarl_tf.cores import cores
 from sfarl_tf.model import SFARL
 
+from .noisy.patches import NoisyPatches
 from .patches import Patches
 
 AHEAD = 8  # batches prepared while the step runs
@@ -35,7 +36,7 @@ def compile_step(model: SFARL, strategy: tf.distribute.Strategy) -> Callable[[An
 
 
 def batches(
-    patches: Patches, first: int, strategy: tf.distribute.Strategy
+    patches: Patches | NoisyPatches, first: int, strategy: tf.distribute.Strategy
 ) -> Generator[Any, None, None]:
     replicas = strategy.num_replicas_in_sync
     ids = strategy.experimental_distribute_values_from_function(

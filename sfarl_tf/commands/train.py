@@ -10,7 +10,7 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.files import refuse_overwriting
 from sfarl_tf.specs.architecture import TASKS
 from sfarl_tf.training.loading import load_tensorflow
-from sfarl_tf.training.recipe import Recipe, pairs_recipe, read_recipe
+from sfarl_tf.training.recipe import Recipe, noisy_recipe, pairs_recipe, read_recipe
 
 from .options import choice, number
 
@@ -21,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, type=Path, help="the .keras file to write")
     add("--task", **choice(*TASKS), help="needed when there is no recipe")
     add("--pairs", nargs=2, metavar=("DEGRADED", "CLEAN"), help="folders of your own pairs")
+    add("--noisy", metavar="FOLDER|FILE", help="learn to denoise from noisy pictures alone")
     add("--kernel", "--kernels", help="the pairs' kernels: a file, a folder, or a formula")
     add("--photos", metavar="FOLDER", help="clean photographs for the recipe's degradation")
     add("--minutes", type=number(float, 0.001), help="fit the whole run into this time")
@@ -61,6 +62,8 @@ def run(args: argparse.Namespace) -> int:
         say(f"resuming at step {training.state.step} ({phase})")
     # Estimating kernels is preparation, which a cache spares the next run.
     training.train(0 if recipe.estimates else time.monotonic() - began, args.quiet)
+    if training.chief and recipe.init and training.state.best == training.state.log[0]["val_psnr"]:
+        say(f"{args.output}: nothing validated better than {recipe.init}, so it is that model")
     if training.chief:
         say(f"wrote {args.output}; the logs are in {training.folder}")
     return 0
@@ -73,9 +76,13 @@ def _recipe(args: argparse.Namespace) -> Recipe:
             raise UsageError(f"{args.recipe}: its task is {recipe.task}, not {args.task}")
     elif args.task and args.pairs:
         recipe = pairs_recipe(args.task, bool(args.kernel), args.init)
+    elif args.noisy:
+        recipe = replace(noisy_recipe(args.noisy, args.init), task=args.task or "denoise")
     else:
-        raise UsageError("give a recipe, or --task with --pairs DEGRADED CLEAN")
+        raise UsageError("give a recipe, --task with --pairs DEGRADED CLEAN, or --noisy")
     data, schedule = recipe.data, recipe.schedule
+    if args.noisy:
+        data = replace(data, photos=None, degraded=None, clean=None, noisy=args.noisy)
     if args.pairs:
         data = replace(data, photos=None, degraded=args.pairs[0], clean=args.pairs[1])
         recipe = replace(recipe, estimates=None)

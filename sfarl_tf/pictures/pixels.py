@@ -38,3 +38,7 @@ def unmultiplied(channels: Array) -> Array:
     """[H, W, C] whose colours were multiplied by its last channel, with straight colours."""
     straight = to_unit(channels[..., :-1]) / np.maximum(to_unit(channels[..., -1:]), 1e-6)
     return np.dstack([from_unit(straight, channels.dtype), channels[..., -1]])
+
+
+def is_grey(rgb: Array) -> bool:
+    return all((part[..., 1:] == part[..., :1]).all() for part in (rgb[::16], rgb))
