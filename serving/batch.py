@@ -11,9 +11,9 @@ from sfarl_tf.errors import SfarlError, UsageError
 from sfarl_tf.files import read_bytes, sweep_drafts
 
 from . import plan
-from .pipeline import Options, Outcome, Product, by_kernel, deliver, produce, stream
+from .auto import open_restorer
+from .pipeline import AnyRestorer, Options, Outcome, Product, by_kernel, deliver, produce, stream
 from .plan import PIPE, Job
-from .restorer import Restorer
 from .session import Model
 from .tasks import TASKS
 
@@ -32,7 +32,7 @@ class Batch:
 
     @property
     def model_name(self) -> str:
-        return self.model or TASKS[self.task].models[0]
+        return self.model or (TASKS[self.task].models[0] if self.task in TASKS else "auto")
 
     def start(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
         """A bad model or kernel fails now, and once. The work is done as the result is read."""
@@ -50,13 +50,10 @@ class Batch:
 
             data = model.data if model else None
             running = cluster.run_on_cluster(pending, self.scheduler, data, self.options, request)
-        elif self.model:
-            running = self._run_here(pending, Restorer(self.model, **self.settings), options)
         else:
-            running = self._run_here(
-                pending, Restorer.for_task(self.task, **self.settings), options
-            )
-        sweep_drafts(job.target for job in pending)
+            restorer = open_restorer(self.task, self.model, self.settings)
+            running = self._run_here(pending, restorer, options)
+        sweep_drafts(job.target for job in pending if not self.options.dry_run)
         return itertools.chain(settled.values(), running)
 
     def _checked_model(self, kernels: bool) -> Model | None:
@@ -79,7 +76,7 @@ class Batch:
         return Outcome(job, "skipped") if not self.overwrite and plan.is_done(job) else None
 
     def _run_here(
-        self, jobs: Sequence[Job], restorer: Restorer, options: Callable[[str | None], Options]
+        self, jobs: Sequence[Job], restorer: AnyRestorer, options: Callable[[str | None], Options]
     ) -> Iterator[Outcome]:
         def make(job: Job) -> Product:
             if streamed := stream(restorer, options(job.kernel), job):

@@ -42,7 +42,8 @@ def write_page(page: Path, outcomes: Sequence[Outcome], max_megapixels: float) -
 
     def figure(outcome: Outcome) -> str:
         source, result = outcome.job.source, outcome.job.result
-        words = {"name": html.escape(str(source)), "said": html.escape("; ".join(outcome.notes))}
+        said = "; ".join(filter(None, [outcome.found, *outcome.notes]))
+        words = {"name": html.escape(str(source)), "said": html.escape(said)}
         try:
             height, width = picture_size(result)  # so that only those in sight are loaded
             places = {"before": address(source), "after": address(result)}

@@ -10,10 +10,26 @@ from sfarl_tf.errors import SfarlError
 from sfarl_tf.pictures import Picture, from_pil, to_pil
 from sfarl_tf.pictures.pixels import Array
 
+from .tasks import Hints, Restored
+
 Photo = TypeVar("Photo", Array, Image.Image)
 
 
-def in_kind(photo: Photo, restore: Callable[[Picture], Picture]) -> Photo:
+def restore_photo(
+    treat: Callable[[Picture, Hints], Restored],
+    photo: Photo,
+    hints: Hints,
+    axes: str | None,
+    workers: int,
+) -> Photo:
+    if axes is None:
+        return _in_kind(photo, lambda picture: treat(picture, hints).picture)
+    from .stacks import restore_array
+
+    return restore_array(treat, _numbers(photo), axes, hints, workers)  # type: ignore[return-value]
+
+
+def _in_kind(photo: Photo, restore: Callable[[Picture], Picture]) -> Photo:
     if isinstance(photo, Image.Image):
         return to_pil(restore(from_pil(photo)))
     channels = np.atleast_3d(_checked(photo))
@@ -23,7 +39,7 @@ def in_kind(photo: Photo, restore: Callable[[Picture], Picture]) -> Photo:
     return np.dstack([restored, channels[..., 3:]]).reshape(photo.shape)
 
 
-def numbers(photo: Any) -> Array:
+def _numbers(photo: Any) -> Array:
     if not isinstance(photo, np.ndarray):
         raise SfarlError(f"the picture must be a NumPy array, not {type(photo).__name__}")
     if photo.dtype.kind not in "uif":
@@ -34,7 +50,7 @@ def numbers(photo: Any) -> Array:
 
 
 def _checked(photo: Any) -> Array:
-    if not (numbers(photo).ndim == 2 or photo.shape[2:] in ((1,), (3,), (4,))):
+    if not (_numbers(photo).ndim == 2 or photo.shape[2:] in ((1,), (3,), (4,))):
         raise SfarlError(
             f"the picture's shape {photo.shape} is ambiguous: give [H, W], or [H, W, C] with 1, 3"
             ' or 4 channels last, or name its axes, as in axes="ZYX"'

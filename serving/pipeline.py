@@ -17,9 +17,12 @@ from sfarl_tf.pictures.formats import can_write_heic, recognise
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.pictures.stacks import Stack, is_stack
 
+from .auto import AutoRestorer
 from .plan import PIPE, Job
 from .restorer import Restorer
 from .tasks import Findings, Hints
+
+AnyRestorer = Restorer | AutoRestorer
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Options:
     strip: bool = False
     max_megapixels: float = MAX_MEGAPIXELS
     progress: bool = False  # through a stack
+    dry_run: bool = False
 
     def turned(self, kernel: Array) -> Array:
         """Between the user's orientation of a kernel and ours, in either direction."""
@@ -49,12 +53,13 @@ class Product(NamedTuple):
 @dataclass(frozen=True)
 class Outcome:
     job: Job
-    status: Literal["restored", "skipped", "failed"]
+    status: Literal["restored", "diagnosed", "skipped", "failed"]
     error: str | None = None
     notes: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     model: str | None = None
     seconds: float = 0.0
+    found: str | None = None  # what `sfarl restore` found wrong, in words
 
 
 def by_kernel(options: Options) -> Callable[[str | None], Options]:
@@ -73,9 +78,11 @@ def by_kernel(options: Options) -> Callable[[str | None], Options]:
 
 
 def produce(
-    restorer: Restorer, options: Options, name: str, asked: str | None, data: bytes
+    restorer: AnyRestorer, options: Options, name: str, asked: str | None, data: bytes
 ) -> Product:
     """The output file's bytes, in the `asked` format or its own. This touches no output."""
+    if options.dry_run:
+        return _diagnosis(restorer, options, name, data)
     if asked in (None, "TIFF") and is_stack(data):
         made = _restore_stack(restorer, options, name, copy := io.BytesIO(data))
         return made._replace(data=copy.getvalue())
@@ -97,9 +104,18 @@ def produce(
     return Product(data, notes, findings, frames[0].model, seconds)
 
 
-def stream(restorer: Restorer, options: Options, job: Job) -> Product | None:
+def _diagnosis(restorer: AnyRestorer, options: Options, name: str, data: bytes) -> Product:
+    began, hints = time.perf_counter(), options.hints
+    with guarding(name):
+        picture = decode(data, name, options.max_megapixels).frames[0]
+        restored = restorer.treat(picture, replace(hints, one_of_many=is_stack(data)))
+    seconds = time.perf_counter() - began - restored.waited
+    return Product(None, [], restored.findings, restored.model, seconds)
+
+
+def stream(restorer: AnyRestorer, options: Options, job: Job) -> Product | None:
     """A stack may be larger than memory, so it goes from file to file. None for any other job."""
-    if PIPE in (job.source, job.target) or job.format not in (None, "TIFF"):
+    if PIPE in (job.source, job.target) or job.format not in (None, "TIFF") or options.dry_run:
         return None
     if not (job.source.is_file() and is_stack(job.source)):
         return None
@@ -110,7 +126,7 @@ def stream(restorer: Restorer, options: Options, job: Job) -> Product | None:
         return _restore_stack(restorer, options, str(job.source), copy)
 
 
-def _restore_stack(restorer: Restorer, options: Options, name: str, copy: BinaryIO) -> Product:
+def _restore_stack(restorer: AnyRestorer, options: Options, name: str, copy: BinaryIO) -> Product:
     from .stacks import restore_file
 
     began, label = time.perf_counter(), Path(name).name if options.progress else None
@@ -145,4 +161,7 @@ def deliver(job: Job, options: Options, make: Callable[[], Product]) -> Outcome:
             write_bytes(stand_in or job.target, made.data, like)
     except SfarlError as error:
         return Outcome(job, "failed", str(error))
-    return Outcome(job, "restored", None, made.notes, made.findings.facts, made.model, made.seconds)
+    facts, found = made.findings.facts, made.findings.in_words()
+    outcome = Outcome(job, "restored", None, made.notes, facts, made.model or None, made.seconds)
+    outcome = replace(outcome, found=found) if "damage" in facts else outcome
+    return replace(outcome, status="diagnosed") if options.dry_run else outcome

@@ -10,8 +10,8 @@ import numpy as np
 
 from sfarl_tf.errors import SfarlError
 
-from .pipeline import Options, Product, produce
-from .restorer import Restorer
+from .auto import open_restorer
+from .pipeline import AnyRestorer, Options, Product, produce
 from .tasks import Findings, Hints
 
 VERSION = 1
@@ -34,9 +34,9 @@ def request(
 
 
 @lru_cache(1)
-def _restorer(model: bytes | None, described: str) -> Restorer:
+def _restorer(model: bytes | None, described: str) -> AnyRestorer:
     task, settings = json.loads(described)
-    return Restorer.for_task(task, **settings) if model is None else Restorer(model, **settings)
+    return open_restorer(task, model, settings)
 
 
 def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:

@@ -2,10 +2,10 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
+from typing import TextIO, cast
 
 from sfarl_tf.files import write_bytes
 
@@ -15,27 +15,32 @@ from .plan import Job
 FORMAT_VERSION = 1
 
 
-def follow(outcomes: Iterable[Outcome], jobs: Sequence[Job], quiet: bool) -> list[Outcome]:
-    """Tell each failure and note as it comes. Returns the outcomes in the order of the jobs."""
-    found, say = {}, partial(print, file=sys.stderr)
+def follow(
+    outcomes: Iterable[Outcome], jobs: Sequence[Job], quiet: bool, findings: TextIO | None
+) -> list[Outcome]:
+    """Tell each finding, failure and note as it comes. Returns the outcomes in the jobs' order."""
+    found, say = {}, cast(Callable[..., None], print)
     with ExitStack() as stack:
         if not quiet and len(jobs) > 1:
             from tqdm import tqdm
 
             interval = 0.1 if sys.stderr.isatty() else 10
             bar = tqdm(outcomes, total=len(jobs), unit="picture", mininterval=interval)
-            outcomes, say = stack.enter_context(bar), partial(bar.write, file=sys.stderr)
+            outcomes, say = stack.enter_context(bar), bar.write
         for outcome in outcomes:
             found[outcome.job] = outcome
+            if findings and outcome.found:
+                say(f"{outcome.job.source}: {outcome.found}", file=findings)
             notes = outcome.notes and f"{outcome.job.source}: {'; '.join(outcome.notes)}"
             if line := outcome.error or notes:
-                say(f"sfarl: {line}")
+                say(f"sfarl: {line}", file=sys.stderr)
     return [found[job] for job in jobs]
 
 
 def counts(outcomes: Sequence[Outcome]) -> dict[str, int]:
     statuses = [outcome.status for outcome in outcomes]
-    return {status: statuses.count(status) for status in ("restored", "skipped", "failed")}
+    names = ["diagnosed"] * ("diagnosed" in statuses) + ["restored", "skipped", "failed"]
+    return {status: statuses.count(status) for status in names}
 
 
 def summary(outcomes: Sequence[Outcome], seconds: float) -> str:
@@ -50,7 +55,7 @@ def write_report(path: Path, outcomes: Sequence[Outcome], model: str, seconds: f
     files = [
         {
             "input": str(outcome.job.source),
-            "output": str(outcome.job.result),
+            "output": None if outcome.status == "diagnosed" else str(outcome.job.result),
             "status": outcome.status,
             "error": outcome.error,
             "notes": outcome.notes,

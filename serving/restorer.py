@@ -13,14 +13,14 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.files import PathLike
 from sfarl_tf.kernels import load_kernel
 from sfarl_tf.pictures import Picture
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.pixels import Array, is_grey
 from sfarl_tf.pictures.transparency import fill_hidden
 from sfarl_tf.specs.metadata import Metadata
 from sfarl_tf.specs.tables import spelt, suggestion
 
 from .applying import apply
 from .measurements import in_true_units, units_for
-from .photos import Photo, in_kind, numbers
+from .photos import Photo, restore_photo
 from .session import Model, Session
 from .tasks import TASKS, Hints, Restored, Task
 from .workers import Turn
@@ -119,11 +119,7 @@ class Restorer:
         """
         name = None if isinstance(kernel, np.ndarray | list) else str(kernel)
         hints = Hints(sigma, None if kernel is None else load_kernel(kernel), name)
-        if axes is None:
-            return in_kind(photo, lambda picture: self.treat(picture, hints).picture)
-        from .stacks import restore_array
-
-        return restore_array(self.treat, numbers(photo), axes, hints, self.workers)  # type: ignore[return-value]
+        return restore_photo(self.treat, photo, hints, axes, self.workers)
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         """For the batch."""
@@ -139,7 +135,7 @@ class Restorer:
         hidden = alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
         # Grey that was saved as RGB must give what the grey file gives.
-        if pixels.ndim == 3 and self.metadata.plane != "studio-luma" and _is_grey(pixels):
+        if pixels.ndim == 3 and self.metadata.plane != "studio-luma" and is_grey(pixels):
             pixels = pixels[..., 0]
         if self._dehaze:
             from .haze import dehaze
@@ -181,7 +177,3 @@ def _with_pixels(picture: Picture, pixels: Array, hidden: Array | None) -> Pictu
         pixels[hidden] = picture.pixels[hidden]
     same = all(np.array_equal(pixels[::n], picture.pixels[::n]) for n in (16, 1))
     return picture if same else replace(picture, pixels=pixels)
-
-
-def _is_grey(pixels: Array) -> bool:
-    return all((part[..., 1:] == part[..., :1]).all() for part in (pixels[::16], pixels))

@@ -20,8 +20,10 @@ __all__ = [
     "Restorer",
     "SfarlError",
     "export_model",
+    "learn_from_noisy",
     "load_model",
     "load_pairs",
+    "restore",
 ]
 
 # Each name loads on first use, so that serving never imports TensorFlow.
@@ -31,8 +33,10 @@ _HOMES = {
     "LogMSE": "training.losses",
     "NegativeSSIM": "training.losses",
     "load_pairs": "training.datasets",
+    "learn_from_noisy": "training.noisy.learning",
     "export_model": "export",
     "Restorer": "serving",
+    "restore": "serving.auto",
     "SfarlError": "errors",
 }
 
@@ -43,7 +47,7 @@ def __getattr__(name: str) -> Any:
     from .errors import naming_extras
 
     with naming_extras(name):
-        if name not in ("Restorer", "SfarlError"):
+        if name not in ("Restorer", "restore", "SfarlError"):
             import_module(".model", __name__)  # first, since it checks Keras's backend
             import_module(".training.losses", __name__)  # a saved model may be compiled with one
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)

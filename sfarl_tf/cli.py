@@ -17,6 +17,7 @@ from .files import silence_stdout
 
 # Each is a module in commands/, with `configure(parser)` and `run(args) -> exit status`.
 COMMANDS = {
+    "restore": "find what is wrong with each picture, and put it right",
     "denoise": "remove noise and JPEG's blocks from pictures",
     "deblur": "remove camera shake or defocus from pictures",
     "derain": "remove rain streaks from pictures",

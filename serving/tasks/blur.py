@@ -15,10 +15,16 @@ from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, BLEND = 720, 24  # a blur's cost for each pixel grows with its tile
 LEAST_REGION = 280  # a smaller one holds too few edges to have a kernel of its own
+_NAMED = {
+    "shake": ("shake", "shake of {:.0f} pixels"),
+    "defocus": ("defocus", "defocus of radius {:.1f}"),
+    "softness": ("defocus", "softness of σ {:.1f}"),
+}
 
 
 class Blur(Task):
     models = ("deblur", "defocus")
+    kinds = ("shake", "defocus")
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         usual = opened(self.models[0])
@@ -49,6 +55,8 @@ class Blur(Task):
             note = f"no blur was found ({blur.doubt}), so it is left as it is"
             return Treatment(opened(self.models[0]), None, replace(findings, note=note))
         session = opened(self.models[is_disk(blur.kernel)])
+        kind, words = _NAMED[blur.kind]
+        findings = replace(findings, damage={kind: words.format(blur.size)})
 
         def restore(values: Array) -> Array:
             whole = values.shape == photo.pixels.shape

@@ -1,10 +1,11 @@
 """Noise. The default models find it themselves, place by place; others must be told its level."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from sfarl_tf.pictures.noise_evidence import was_noisy
+from sfarl_tf.pictures.noise_evidence import kinds_removed
 from sfarl_tf.pictures.noise_level import estimate_sigma, removed_sigma
 from sfarl_tf.pictures.pixels import Array
 
@@ -16,6 +17,7 @@ NONE_FOUND = Findings("no noise was found, so it is left as it is", facts={"sigm
 
 class Noise(Task):
     models = ("denoise-colour", "denoise-colour-large", "denoise-grey")
+    kinds = ("noise", "jpeg")
     keeps_means = True
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
@@ -40,13 +42,15 @@ class Noise(Task):
         if treatment.findings.facts["sigma"] is not None:
             return treatment
         # A user's own model may be for damage of any kind.
-        if treatment.session.name in self.models and not was_noisy(before, after):
+        kinds = kinds_removed(before, after) if treatment.session.name in self.models else ["noise"]
+        if not kinds:
             return Treatment(treatment.session, None, NONE_FOUND)
-        return replace(treatment, findings=_level(255 * removed_sigma(before, after)))
+        return replace(treatment, findings=_level(255 * removed_sigma(before, after), kinds))
 
 
-def _level(sigma: float | None) -> Findings:
-    return Findings(facts={"sigma": sigma})
+def _level(sigma: float | None, kinds: Sequence[str] = ("noise",)) -> Findings:
+    words = {"noise": f"noise of σ {sigma:.1f}" if sigma else "noise", "jpeg": "JPEG blocks"}
+    return Findings(facts={"sigma": sigma}, damage={kind: words[kind] for kind in kinds})
 
 
 def declip(means: Array, sigma: float) -> Array:

@@ -5,3 +5,4 @@ from .task import Task
 
 class Rain(Task):
     models = ("derain",)
+    kinds = ("rain",)

@@ -36,6 +36,10 @@ class Findings:
     note: str | None = None  # why it is left as it is
     kernel: Array | None = None
     facts: dict[str, Any] = field(default_factory=dict)  # for its entry in the report
+    damage: dict[str, str] = field(default_factory=dict)  # each kind that was found, in words
+
+    def in_words(self) -> str:
+        return ", ".join(self.damage.values()) or "sound"
 
 
 @dataclass(frozen=True)
@@ -63,6 +67,7 @@ class Task:
 
     # The shipped models that serve when none is named. The first is the usual one.
     models: ClassVar[tuple[str, ...]] = ("",)
+    kinds: ClassVar[tuple[str, ...]] = ()  # of damage, which it can find
     keeps_means: ClassVar[bool] = False  # the damage has left each region's mean as it was
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:

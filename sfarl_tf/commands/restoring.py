@@ -1,9 +1,11 @@
-"""What `sfarl denoise`, `sfarl deblur` and `sfarl derain` share."""
+"""What `sfarl restore`, `denoise`, `deblur` and `derain` share."""
 
 import argparse
+import os
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 from sfarl_tf.errors import UsageError
 from sfarl_tf.pictures import FORMATS
@@ -15,20 +17,21 @@ from sfarl_tf.serving.tasks import Hints
 from .options import add_size_limit, number
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
+def configure(parser: argparse.ArgumentParser, one_model: bool = True) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders, globs, or - for a pipe")
     add(
         "-o",
         "--output",
-        required=True,
+        required=one_model,
         metavar="OUT",
         help="a folder; for one picture, a file or -",
     )
-    add("--model", metavar="NAME|FILE", help="see `sfarl models`; or an ONNX file")
-    parser.set_defaults(dehaze=False, kernel=None, flip_kernel=False, save_kernel=None)
+    parser.set_defaults(model=None, kernel=None, flip_kernel=False, save_kernel=None, dry_run=False)
     add("--strength", type=number(float, 0, 2), default=1.0, help="0 changes nothing; default: 1")
-    add("--stages", type=number(int, 1), help="stop after this stage")
+    if one_model:
+        add("--model", metavar="NAME|FILE", help="see `sfarl models`; or an ONNX file")
+        add("--stages", type=number(int, 1), help="stop after this stage")
 
     add = parser.add_argument_group("files").add_argument
     formats = [suffix[1:] for suffix in FORMATS]
@@ -55,16 +58,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
-def run(args: argparse.Namespace, hints: Hints) -> int:
+def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
     began = time.monotonic()
-    jobs = plan.plan(args.inputs, args.output, args.format, args.recursive)
+    if not (args.output or args.dry_run):
+        raise UsageError("give -o OUT for the results, or --dry-run")
+    if args.dry_run and args.compare:
+        raise UsageError("--compare needs results, and --dry-run makes none")
+    nowhere = "-" if args.inputs == ["-"] else os.devnull
+    jobs = plan.plan(args.inputs, args.output or nowhere, args.format, args.recursive)
     jobs = plan.with_kernels(jobs, args.kernel, args.save_kernel)
-    if (args.compare or args.scheduler) and any(plan.PIPE in (j.source, j.target) for j in jobs):
+    piped = any(plan.PIPE in (job.source, job.target) for job in jobs)
+    if (args.compare or args.scheduler) and piped:
         raise UsageError("--compare and --scheduler need files, not pipes")
-    batch, page = _batch(args, hints), _page(Path(args.output), jobs) if args.compare else None
-    plan.check(jobs, [Path(batch.model_name)], [path for path in (args.report, page) if path])
+    batch = _batch(args, hints, settings)
+    page = _page(Path(args.output), jobs) if args.compare else None
+    written = [path for path in (args.report, page) if path]
+    if args.dry_run:
+        plan.check([], [job.source for job in jobs], written)
+    else:
+        plan.check(jobs, [Path(batch.model_name)], written)
 
-    outcomes = report.follow(batch.start(jobs), jobs, args.quiet)
+    told = sys.stdout if args.dry_run else None if args.quiet else sys.stderr
+    outcomes = report.follow(batch.start(jobs), jobs, args.quiet, told)
     seconds = time.monotonic() - began
     done = [outcome for outcome in outcomes if outcome.status != "failed"]
     if args.report:
@@ -80,16 +95,16 @@ def run(args: argparse.Namespace, hints: Hints) -> int:
     return int(len(done) < len(jobs))
 
 
-def _batch(args: argparse.Namespace, hints: Hints) -> Batch:
+def _batch(args: argparse.Namespace, hints: Hints, settings: dict[str, Any]) -> Batch:
     names = ("device", "threads", "stages", "tile", "strength", "dehaze")
-    shows = not (args.quiet or args.scheduler)
+    shows, files = not (args.quiet or args.scheduler), (args.quality, args.strip)
     return Batch(
         args.command,
         args.model,
-        {name: getattr(args, name) for name in names},
-        Options(hints, args.flip_kernel, args.quality, args.strip, args.max_megapixels, shows),
+        {name: getattr(args, name) for name in names if name in args} | settings,
+        Options(hints, args.flip_kernel, *files, args.max_megapixels, shows, args.dry_run),
         args.kernel if args.kernel and not Path(args.kernel).is_dir() else None,
-        args.overwrite,
+        args.overwrite or args.dry_run,
         args.scheduler,
     )
 

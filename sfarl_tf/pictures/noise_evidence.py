@@ -24,13 +24,19 @@ class Evidence(NamedTuple):
 ENOUGH = Evidence(floor=1.3, patch=4.0, blocks=0.5)
 # A camera's whole frame has little texture as fine as its noise, so fainter noise is believed.
 FRAME_PIXELS, ENOUGH_IN_A_FRAME = 2e6, ENOUGH._replace(floor=0.8)
+BESIDE_BLOCKS = 4.0
 
 
-def was_noisy(before: Array, after: Array) -> bool:
+def kinds_removed(before: Array, after: Array) -> list[str]:
+    """Some of "noise" and "jpeg"; or neither, if it was the picture's own texture."""
     if min(before.shape[:2]) < 4 * BLOCK:
-        return True  # too small to judge
+        return ["noise"]  # too small to judge
     enough = ENOUGH_IN_A_FRAME if before.shape[0] * before.shape[1] > FRAME_PIXELS else ENOUGH
-    return bool(np.greater(evidence(before, after), enough).any()) or _had_hot_pixels(before, after)
+    found = evidence(before, after)
+    if found.blocks > enough.blocks:  # its blocks alone account for a few levels
+        return ["noise"] * (found.floor > BESIDE_BLOCKS) + ["jpeg"]
+    noisy = found.floor > enough.floor or found.patch > enough.patch
+    return ["noise"] * (noisy or _had_hot_pixels(before, after))
 
 
 def evidence(before: Array, after: Array) -> Evidence:

@@ -1,0 +1,130 @@
+"""`sfarl restore`: each task looks at a picture in turn, and treats what it finds."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sfarl_tf.errors import UsageError
+from sfarl_tf.pictures import Picture
+from sfarl_tf.specs.tables import spelt, suggestion
+
+from .photos import Photo, restore_photo
+from .restorer import Restorer
+from .tasks import TASKS, Findings, Hints, Restored
+
+KINDS = [kind for task in TASKS.values() for kind in task.kinds]
+_NAMES = {kind: (kind,) for kind in KINDS} | {"blur": TASKS["deblur"].kinds}
+FAINT = 4.0  # grey levels of noise. The blur models take this much away themselves
+
+Kinds = str | Iterable[str]
+
+
+def restore(
+    photo: Photo,
+    *,
+    only: Kinds | None = None,
+    skip: Kinds = (),
+    strength: float = 1.0,
+    axes: str | None = None,
+) -> Photo:
+    """Find what is wrong with a photo, and put it right. A sound one comes back as it is.
+
+    It takes and gives what a `Restorer` does. `only` and `skip` name kinds of damage: "noise",
+    "jpeg", "shake", "defocus", "rain", or "blur" for two of those.
+    """
+    restorer = _shared(tuple(chosen_kinds(only, skip)), strength)
+    return restore_photo(restorer.treat, photo, Hints(), axes, restorer.workers)
+
+
+@lru_cache(2)
+def _shared(kinds: Sequence[str], strength: float) -> "AutoRestorer":
+    return AutoRestorer(kinds, strength=strength)
+
+
+def chosen_kinds(only: Kinds | None, skip: Kinds) -> list[str]:
+    wanted, unwanted = _named(KINDS if only is None else only), _named(skip)
+    if not (kinds := [kind for kind in KINDS if kind in wanted - unwanted]):
+        raise UsageError("only and skip leave no kind of damage to look for")
+    return kinds
+
+
+def _named(names: Kinds) -> set[str]:
+    words = (names if isinstance(names, str) else ",".join(names)).replace(",", " ").split()
+    found = [spelt("jpeg" if word.lower() == "jpg" else word, _NAMES) for word in words]
+    for name in found:
+        if name not in _NAMES:
+            raise UsageError(f"no kind of damage is named {name!r}: {suggestion(name, _NAMES)}")
+    return {kind for name in found for kind in _NAMES[name]}
+
+
+class AutoRestorer:
+    """Damage is undone from the last to the first: noise and rain lie over a blur."""
+
+    def __init__(
+        self, kinds: Sequence[str], *, strength: float = 1.0, dry_run: bool = False, **options: Any
+    ) -> None:
+        if not 0 <= strength <= 2:
+            raise UsageError(f"strength must be from 0 to 2, not {strength}")
+        self._kinds, self._strength = set(kinds), strength
+        self._restorers = {
+            # Nothing is looked for after a blur, so a dry run need not undo it.
+            name: Restorer.for_task(name, strength=not (dry_run and name == "deblur"), **options)
+            for name, task in TASKS.items()
+            if self._kinds & set(task.kinds)
+        }
+
+    @property
+    def workers(self) -> int:
+        return next(iter(self._restorers.values())).workers
+
+    def treat(self, picture: Picture, hints: Hints) -> Restored:
+        steps = self._steps(picture, hints)
+        after = _mixed(picture, steps[-1].picture, self._strength) if steps else picture
+        damage = {kind: size for step in steps for kind, size in step.findings.damage.items()}
+        facts = {key: value for step in steps for key, value in step.findings.facts.items()}
+        findings = Findings(facts=facts | {"damage": list(damage)}, damage=damage)
+        models, waited = [step.model for step in steps], sum(step.waited for step in steps)
+        return Restored(after, after is not picture, findings, ", ".join(models), waited)
+
+    def _steps(self, picture: Picture, hints: Hints) -> list[Restored]:
+        if hints.one_of_many:  # a stack's frames must all be treated alike
+            return self._then("denoise", [], picture, hints)
+        dry = self._then("derain", [], picture, hints)
+        clean = self._then("denoise", dry, picture, hints)
+        faint = not clean or clean[-1].findings.facts.get("sigma", 0) < FAINT
+        sharp = self._then("deblur", before := dry if faint else clean, picture, hints)
+        return clean if sharp is before else sharp
+
+    def _then(
+        self, task: str, steps: list[Restored], picture: Picture, hints: Hints
+    ) -> list[Restored]:
+        """With this task's step added, if it finds damage that is wanted gone."""
+        if task not in self._restorers:
+            return steps
+        step = self._restorers[task].treat(steps[-1].picture if steps else picture, hints)
+        return [*steps, step] if self._kinds & step.findings.damage.keys() else steps
+
+
+def _mixed(before: Picture, after: Picture, strength: float) -> Picture:
+    if strength in (0, 1) or after is before:
+        return after if strength else before
+    pixels = before.pixels.copy()
+    for row, new in zip(pixels, after.pixels, strict=True):
+        moved = np.isfinite(row)
+        values = row[moved] + strength * (new[moved] - row[moved].astype(float))
+        if row.dtype.kind != "f":
+            values = np.rint(values).clip(np.iinfo(row.dtype).min, np.iinfo(row.dtype).max)
+        row[moved] = values
+    return replace(before, pixels=pixels)
+
+
+def open_restorer(
+    task: str, model: str | bytes | None, settings: dict[str, Any]
+) -> Restorer | AutoRestorer:
+    """For the command of this name."""
+    if task not in TASKS:
+        return AutoRestorer(**settings)
+    return Restorer(model, **settings) if model else Restorer.for_task(task, **settings)

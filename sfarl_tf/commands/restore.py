@@ -1,0 +1,21 @@
+"""`sfarl restore`."""
+
+import argparse
+
+from sfarl_tf.serving.auto import KINDS, chosen_kinds
+from sfarl_tf.serving.tasks import Hints
+
+from . import restoring
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    restoring.configure(parser, one_model=False)
+    add, kinds = parser.add_argument, f"{', '.join(KINDS)}, or blur for shake and defocus"
+    add("--only", action="append", metavar="KINDS", help=f"look for these alone: {kinds}")
+    add("--skip", action="append", metavar="KINDS", default=[], help="leave these as they are")
+    add("--dry-run", action="store_true", help="say what is wrong with each; no OUT is needed")
+
+
+def run(args: argparse.Namespace) -> int:
+    kinds = chosen_kinds(args.only, args.skip)
+    return restoring.run(args, Hints(), kinds=kinds, dry_run=args.dry_run)

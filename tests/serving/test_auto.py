@@ -1,0 +1,95 @@
+import json
+
+import numpy as np
+import pytest
+import tifffile
+from helpers import largest_difference, load, noisy, one_line, photo, rainy, save
+from PIL import Image
+from scipy import ndimage
+
+from sfarl_tf import Restorer, SfarlError, kernels, restore
+from sfarl_tf.pictures.metrics import psnr
+
+CLEAN = photo(256, 288)
+COMMANDS = {"noise": "denoise", "jpeg": "denoise", "rain": "derain", "defocus": "deblur"}
+
+
+def blurred(kernel):
+    return noisy(ndimage.convolve(CLEAN.astype(float), kernel[..., None]), 1)
+
+
+@pytest.fixture(scope="module")
+def album(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("album")
+    save(load(save(CLEAN, folder.parent / "coarse.jpg", quality=20)), folder / "jpeg.png")
+    damaged = {"noise": noisy(CLEAN, 15), "rain": rainy(CLEAN), "sound": CLEAN}
+    for name, pixels in (damaged | {"defocus": blurred(kernels.disk(4))}).items():
+        save(pixels, folder / f"{name}.png")
+    return folder
+
+
+def found_in(report):
+    files = json.loads(report.read_text())["files"]
+    return {entry["input"].rpartition("/")[2][:-4]: entry["damage"] for entry in files}
+
+
+def test_each_picture_gets_what_its_own_command_gives(album, tmp_path, sfarl):
+    said = sfarl("restore", album, "-o", tmp_path, "--report", tmp_path / "r.json", "--compare")
+    assert found_in(tmp_path / "r.json") == {kind: [kind] for kind in COMMANDS} | {"sound": []}
+    for kind, task in COMMANDS.items():
+        expected = Restorer.for_task(task)(load(album / f"{kind}.png"))
+        assert largest_difference(load(tmp_path / f"{kind}.png"), expected) == 0
+    assert (tmp_path / "sound.png").read_bytes() == (album / "sound.png").read_bytes()
+    for words in ("sound.png: sound", "jpeg.png: JPEG blocks", "defocus.png: defocus of radius 4"):
+        assert words in said.err
+        assert words.partition(": ")[2] in (tmp_path / "compare.html").read_text("utf-8")
+
+
+def test_a_dry_run_only_says_so(album, tmp_path, sfarl):
+    options = "--report", tmp_path / "r.json", "--skip", "Blur,JPG", "-q"
+    said = sfarl("restore", album, "-o", tmp_path / "out", "--dry-run", *options)
+    assert said.status == 0 and [path.name for path in tmp_path.iterdir()] == ["r.json"]
+    assert {name for name, kinds in found_in(tmp_path / "r.json").items() if kinds} == {
+        "noise",
+        "rain",
+    }
+    assert len(said.out.splitlines()) == 5 and f"{album / 'noise.png'}: noise of σ 1" in said.out
+    assert sfarl("restore", "--dry-run", album / "sound.png").out.endswith(": sound\n")
+
+
+def test_two_kinds_are_better_than_either_command():
+    both = noisy(rainy(CLEAN), 15)
+    alone = (Restorer.for_task(task)(both) for task in ("denoise", "derain"))
+    assert (
+        psnr(restore(both) / 255, CLEAN / 255) > max(psnr(x / 255, CLEAN / 255) for x in alone) + 1
+    )
+
+
+def test_python_takes_what_a_restorer_does():
+    damaged = noisy(CLEAN[:80, :96], 15)
+    whole = restore(damaged)
+    assert np.array_equal(restore(Image.fromarray(damaged)), whole)
+    assert np.array_equal(restore(damaged, only=["rain", "shake"]), damaged)
+    assert largest_difference(restore(damaged, strength=0.5), damaged / 2 + whole / 2) <= 0.5
+    with pytest.raises(SfarlError, match=r"'nose'.*noise"):
+        restore(damaged, skip="nose")
+
+
+def test_a_stack_is_only_denoised(tmp_path, sfarl):
+    stack = np.stack([noisy(rainy(CLEAN, seed)[:64, :64, 1], 10) for seed in (0, 1)])
+    tifffile.imwrite(tmp_path / "a.tif", stack)
+    assert "a.tif: noise" in sfarl("restore", tmp_path / "a.tif", "-o", tmp_path / "b.tif").err
+    expected = Restorer.for_task("denoise")(stack, axes="ZYX")
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "b.tif"), expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ([], "-o OUT"),
+        (["--dry-run", "--compare"], "--compare"),
+        (["--only", "rain", "--skip", "rain"], "no kind"),
+    ],
+)
+def test_a_wrong_call(options, words, album, sfarl):
+    one_line(sfarl("restore", album, *options), words, status=2)
