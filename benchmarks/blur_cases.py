@@ -80,10 +80,16 @@ def _enlarged(photo: Array, rng: Generator) -> Array:
     return np.moveaxis(planes, 0, 2).clip(0, 1)
 
 
+def _soft_bars(photo: Array, rng: Generator) -> Array:
+    """A bar of one width looks like a line that was moved sideways, when its edges are soft."""
+    return _enlarged(draw("bars", len(photo), rng, lambda: photo), rng)
+
+
 SHARP: dict[str, Callable[[Array, Generator], Array]] = {
     "photograph": lambda photo, rng: photo,
     "enlarged": _enlarged,
     "facade": _facade,
+    "soft bars": _soft_bars,
     "railings": lambda photo, rng: draw("bars", len(photo), rng, lambda: photo),
     "text": lambda photo, rng: draw("text", len(photo), rng),
     "screen": _screen,
@@ -92,6 +98,7 @@ SHARP: dict[str, Callable[[Array, Generator], Array]] = {
 }
 BLURRED: dict[str, Callable[[Generator], Array]] = {
     "shake": Shake((7, 45)).kernel,
+    "straight motion": lambda rng: kernels.motion(rng.uniform(7, 45), rng.uniform(0, 180)),
     "defocus": lambda rng: kernels.disk(rng.uniform(2.5, 9)),
     "softness": lambda rng: kernels.gaussian(rng.uniform(1.5, 3.5)),
 }
@@ -101,6 +108,7 @@ MIX = [
     *["photograph", "enlarged", "shallow focus"] * 2,
     *["shake"] * 6,
     "defocus",
+    "straight motion",
 ]
 CAMERAS = [
     Degradation(noise=Noise((0.3, 3))),

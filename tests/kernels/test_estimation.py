@@ -51,10 +51,12 @@ def test_the_kind_and_size_are_found(kernel, kind, size, camera):
     assert facts["size"] == pytest.approx(size, rel=0.2 if kind == "shake" else 0.04)
 
 
-def test_a_straight_shake_is_found():
-    plane = skimage.data.astronaut()[..., 1] / 255
-    found = find_blur(Photograph.within(shaken(plane, motion(31, 30))[0]))
-    assert found.kind == "shake" and found.size == pytest.approx(27, abs=4)
+@pytest.mark.parametrize(("length", "degrees"), [(31, 30), (21, -65)])
+def test_a_straight_shake_is_found(length, degrees):
+    plane, truth = skimage.data.astronaut()[..., 1] / 255, motion(length, degrees)
+    found = find_blur(Photograph.within(shaken(plane, truth)[0]))
+    assert found.kind == "shake" and found.size == pytest.approx(length, abs=0.5)
+    assert signal.correlate(found.kernel, truth).max() > 0.95 * np.sum(truth**2)
 
 
 def test_a_soft_lens_is_measured(camera):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from sfarl_tf.errors import UsageError
-from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round
+from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round, motion
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.tables import suggestion
 
@@ -16,14 +16,17 @@ from .additions import LEAST_SIDE
 from .blind import ESTIMATORS, best_region, core, estimate_shake
 from .defocus import Lens, fit_lens
 from .photograph import Photograph
-from .proof import examine
+from .proof import examine, imprint
 from .pyramid import point
 from .sharpness import SHARP, left_by, of_subject
+from .straight import Line, fit_line
 
 REGION = 640  # a larger photograph is fitted in a region of about this side
 LEAST_SPREAD = 1.5  # pixels of σ along a kernel's longest axis. Any lens is nearly that soft
 LEEWAY = 0.23  # noise and burnt-out lights make a blurred picture measure this much sharper
 USUAL_PHASE = 0.02
+LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
+PLAIN_LINE = 4.7  # a curved shake leaves no pit so deep, and is better left to an estimator
 SURE, CERTAIN = 0.7, 4.0  # log odds: to use a kernel, and to look no further
 
 
@@ -86,12 +89,16 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
     if lens.rings > 0.1:
         yield Blur("defocus", disk(lens.radius), lens.radius, min(9 * (lens.rings - 0.25), 7))
+    line = fit_line(plane, bound)
+    straight = [_as_straight(line, witnesses)] if line.length > LEAST_LINE else []
+    yield from straight if line.depth > PLAIN_LINE else []
     # In a wide square an estimate may pick up far-off crumbs, which a narrow one leaves out.
     for most in [bound] if size or bound < 45 else [bound, bound // 3]:
         kernel = estimate_shake(plane, most, estimator)
         if _spreads(kernel)[1] > LEAST_SPREAD and core(kernel) < 0.6:
             odds = float(np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses]))
             yield _as_estimated(kernel, odds)
+    yield from straight
     if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):
         odds = min(_softness_odds(seen, lens, sharpest) for seen in witnesses)
         yield Blur("softness", gaussian(lens.sigma), lens.sigma, odds)
@@ -110,6 +117,12 @@ def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
 def _softness_odds(plane: Array, lens: Lens, sharpest: float) -> float:
     e, softness = examine(plane, gaussian(lens.sigma)), min(lens.softness, 2.5)
     return -9.8 + 4.1 * e.imprint + 1.7 * softness - 1.4 * e.overshoot - 7.4 * sharpest
+
+
+def _as_straight(line: Line, witnesses: list[Array]) -> Blur:
+    kernel = motion(line.length, line.degrees)
+    least = min(imprint(seen, kernel) for seen in witnesses)
+    return Blur("shake", kernel, line.length, min(9 * (least - 0.6), 4 * (line.depth - 1.4), 5))
 
 
 def _as_estimated(kernel: Array, odds: float) -> Blur:

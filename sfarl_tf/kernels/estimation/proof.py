@@ -35,7 +35,7 @@ def examine(plane: Array, kernel: Array) -> Evidence:
     phases = np.array([_sparsity(a) - _sparsity(b) for a, b in zip(right, wrong, strict=True)])
     gains = np.log([_rms(a) / _rms(b) for a, b in zip(right, before, strict=True)])
     return Evidence(
-        imprint=float(np.clip(_imprint(plane, kernel), -0.5, 1.6)),
+        imprint=float(np.clip(imprint(plane, kernel), -0.5, 1.6)),
         phase=weights @ phases - 0.6 * np.sqrt(weights @ (phases - weights @ phases) ** 2),
         steepening=weights @ gains,
         sparsity=_sparsity(_slopes(restored)),
@@ -78,7 +78,7 @@ def _overshoot(blurred: Array, restored: Array, side: int) -> float:
     return float(beyond.mean() / ((high - low).mean() + 1e-6))
 
 
-def _imprint(plane: Array, kernel: Array) -> float:
+def imprint(plane: Array, kernel: Array) -> float:
     """How far the plane's spectrum dips where the kernel's does: near 1 if it was blurred by it.
 
     A photograph's own spectrum is fitted alongside, as a power law with a preferred direction.

@@ -1,0 +1,40 @@
+"""A straight, even motion, from the dark stripes that it leaves in the spectrum.
+
+In the cepstrum they are one pit, as far from the middle as the motion is long (Cannon, 1976).
+Structure that repeats makes peaks there instead.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from sfarl_tf.kernels.convolution import make_periodic
+from sfarl_tf.pictures.pixels import Array
+
+LEAST_LENGTH = 6
+BAND = 0.2  # cycles a pixel; beyond it there is mostly noise
+
+
+class Line(NamedTuple):
+    length: float  # as `motion` counts it, which is one more than the way that it moves
+    degrees: float
+    depth: float  # of its pit, over that of the next deepest
+
+
+def fit_line(plane: Array, most: int) -> Line:
+    power = np.abs(fft.rfft2(make_periodic(plane))) ** 2
+    frequency = np.hypot(fft.fftfreq(plane.shape[0])[:, None], fft.rfftfreq(plane.shape[1]))
+    cepstrum = fft.irfft2(np.log(power + 1e-9) * np.exp(-((frequency / BAND) ** 2)), plane.shape)
+    steps = np.arange(-most - 4, most + 5)
+    pits = -cepstrum.take(steps, 0, mode="wrap").take(steps, 1, mode="wrap")
+    pits -= ndimage.median_filter(pits, 7)
+    places = steps - 1j * steps[:, None]
+    pits[(abs(places) < LEAST_LENGTH - 1) | (abs(places) > most)] = 0
+
+    deepest = places.flat[pits.argmax()]
+    weights = np.maximum(pits - pits.max() / 2, 0) * (abs(places - deepest) < 2.5) + 1e-30
+    end = np.average(places, weights=weights)
+    elsewhere = np.min([abs(places - n * end) for n in (-2, -1, 1, 2)], 0) > 4
+    depth = pits.max() / (pits[elsewhere].max(initial=0) + 1e-9)
+    return Line(float(abs(end)) + 1, float(np.angle(end, deg=True)), float(depth))
