@@ -108,7 +108,8 @@ def _diagnosis(restorer: AnyRestorer, options: Options, name: str, data: bytes) 
     began, hints = time.perf_counter(), options.hints
     with guarding(name):
         picture = decode(data, name, options.max_megapixels).frames[0]
-        restored = restorer.treat(picture, replace(hints, one_of_many=is_stack(data)))
+        many = is_stack(data) and len(Stack(io.BytesIO(data)).sheets) > 1
+        restored = restorer.treat(picture, replace(hints, one_of_many=many))
     seconds = time.perf_counter() - began - restored.waited
     return Product(None, [], restored.findings, restored.model, seconds)
 
