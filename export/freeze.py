@@ -13,6 +13,7 @@ from sfarl_tf.kernels import MAX_SIZE
 from sfarl_tf.model import SFARL, load_model
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.metadata import Metadata
+from sfarl_tf.specs.shipped import depth
 
 from . import signature
 
@@ -40,8 +41,8 @@ def export_model(
     keep an RBF term's work in a CPU's cache. Returns its distance from Keras, in grey levels.
     """
     path = Path(path)
-    model = model if isinstance(model, SFARL) else load_model(model)
-    model = model.first(len(model.stages) if stages is None else stages)
+    name, model = model, model if isinstance(model, SFARL) else load_model(model)
+    model = model.first(depth(name, stages, len(model.stages)))
     a, kind = model.architecture, path.suffix.lower()
     with naming(path):
         _check_call(model, path, size, kernel_size, float16)

@@ -38,7 +38,7 @@ def follow(
 
 
 def counts(outcomes: Sequence[Outcome]) -> dict[str, int]:
-    statuses = [outcome.status for outcome in outcomes]
+    statuses: list[str] = [outcome.status for outcome in outcomes]
     names = ["diagnosed"] * ("diagnosed" in statuses) + ["restored", "skipped", "failed"]
     return {status: statuses.count(status) for status in names}
 

@@ -16,6 +16,7 @@ from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.pixels import Array, is_grey
 from sfarl_tf.pictures.transparency import fill_hidden
 from sfarl_tf.specs.metadata import Metadata
+from sfarl_tf.specs.shipped import depth
 from sfarl_tf.specs.tables import spelt, suggestion
 
 from .applying import apply
@@ -58,7 +59,9 @@ class Restorer:
         if (tile or 0) < 0 or (threads is not None and threads < 1):
             raise UsageError("tile must be at least 0, and threads at least 1")
         self._tile, self._strength, self._dehaze = tile, strength, dehaze
-        self._model, self._stages = Model(model), stages
+        self._model = Model(model)
+        last = depth(self._model.name, stages, self.metadata.stages)
+        self._stages = None if last == self.metadata.stages else last
         self._open = partial(Session, device=device, threads=threads)
         self._task = TASKS.get(self.metadata.task) or Task()
         self._chooses = False  # a shipped model for each picture

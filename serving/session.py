@@ -36,10 +36,15 @@ class Model:
     """A file's bytes and what they say. Opened from bytes, it can lead to no other file."""
 
     def __init__(self, model: PathLike | bytes) -> None:
-        self.name = "the model" if isinstance(model, bytes) else str(spelt(model, shipped()))
+        self.name = _name_of(model) if isinstance(model, bytes) else str(spelt(model, shipped()))
         self.data = model if isinstance(model, bytes) else _read(model)
         with naming(self.name):
             self.metadata = onnx_metadata(self.data)
+
+
+def _name_of(data: bytes) -> str:
+    """A shipped model is judged as one, though it came to a cluster's worker as bytes."""
+    return next((name for name, path in shipped().items() if read_bytes(path) == data), "the model")
 
 
 def _read(model: PathLike) -> bytes:

@@ -8,6 +8,9 @@ from sfarl_tf.files import PathLike
 
 from .tables import spelt
 
+# Programs ask for this many stages to get the whole model, which was once no deeper.
+_WHOLE_FROM = {"derain": 9, "derain-colour": 9, "deblur": 8, "deblur-exact": 8, "defocus": 8}
+
 
 def shipped(suffix: str = ".onnx") -> dict[str, Path]:
     spec = find_spec("sfarl_tf.serving")  # found, not imported: the core does not load serving
@@ -24,3 +27,11 @@ def locate(model: PathLike, suffix: str) -> Path:
     if not path.exists():
         raise SfarlError(f"{model}: no such file, nor a shipped model ({', '.join(models)})")
     return path
+
+
+def depth(model: object, stages: int | None, total: int) -> int:
+    """After which of its `total` stages a model stops, when `stages` are asked for."""
+    name = spelt(model, _WHOLE_FROM) if isinstance(model, str) else None
+    if stages is None or _WHOLE_FROM.get(str(name), total) <= stages <= total:
+        return total
+    return stages
