@@ -1,6 +1,7 @@
 """Sharp and blurred pictures, made from the open photographs and from drawings."""
 
 from collections.abc import Callable, Iterator
+from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
@@ -130,15 +131,19 @@ def turned(photo: Array, rng: Generator, roll: float) -> Array:
     return total / len(path) + rng.normal(0, 1.5 / 255, photo.shape).astype(np.float32)
 
 
-def made(data: Path, count: int, seed: int) -> Iterator[Made]:
+def squares(data: Path, count: int, seed: int) -> Iterator[tuple[Array, Generator]]:
     """Even seeds use one half of the photographs, and odd seeds the other."""
     paths = find_pictures(data / "open-photos")[seed % 2 :: 2]
     for number in range(count):
-        rng, kind = np.random.default_rng([seed, number]), MIX[number % len(MIX)]
+        rng = np.random.default_rng([seed, number])
         photo = np.atleast_3d(read_picture(paths[rng.integers(len(paths))]).pixels)
         side = min(*photo.shape[:2], 512)
         top, left = ((n - side) // 2 for n in photo.shape[:2])
-        photo = to_unit(photo[top : top + side, left : left + side]) * np.ones(3, np.float32)
+        yield to_unit(photo[top : top + side, left : left + side]) * np.ones(3, np.float32), rng
+
+
+def made(data: Path, count: int, seed: int) -> Iterator[Made]:
+    for kind, (photo, rng) in zip(cycle(MIX), squares(data, count, seed)):
         kernel = BLURRED[kind](rng) if kind in BLURRED else None
         scene = (SHARP[kind](photo, rng) if kernel is None else photo).astype(np.float32)
         pair = CAMERAS[rng.integers(len(CAMERAS))].apply(scene, rng, kernel)[:2]

@@ -95,16 +95,6 @@ def read_all(folder: Path) -> list[Array]:
     return [read_picture(path).pixels for path in find_pictures(folder)]
 
 
-def held_out(data: Path) -> list[Array]:
-    """The photographs that the first five models were validated on."""
-    from sfarl_tf.training.recipe import Data
-    from sfarl_tf.training.scenes import find_scenes, hold_out
-
-    settings = Data(photos=str(data / "photos"))
-    scenes = hold_out(find_scenes(settings), settings.validation)[1]
-    return [read_picture(scene.clean).pixels for scene in scenes]
-
-
 def scores(
     restore: Callable[..., Array], cases: Iterable[Case], aligned: bool = False
 ) -> list[Score]:

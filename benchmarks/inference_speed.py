@@ -1,8 +1,9 @@
-"""Our models beside their peers: python inference_speed.py [--sizes|--ffdnet]"""
+"""Our models beside their peers: python inference_speed.py [--ffdnet|--sizes|--tflite]"""
 
 import argparse
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,19 @@ import skimage.data
 from common import interleaved, measure, table
 from PIL import Image
 
-from sfarl_tf.damage import Camera, Degradation, Noise
+from sfarl_tf.damage import Camera, Degradation, Noise, Rain
 from sfarl_tf.kernels import disk, load_kernel
 from sfarl_tf.pictures.pixels import Array, from_unit
 from sfarl_tf.specs.shipped import shipped
 
 HEIGHT, WIDTH, SIDE = 321, 481, 2048
 SHAKE = "motion:31,30"
+DAMAGE = {
+    "sound": Degradation(),
+    "noisy": Degradation(camera=Camera((2e-3, 2e-3))),
+    "shaken": Degradation(noise=Noise((2, 2))),
+    "rainy": Degradation(rain=Rain(("bright",))),  # as fine as any, which is the most work
+}
 PAPER = "SFARL, five stages of 48 + 49"
 # Two products of 49 taps a filter.
 PAPER_FLOP = HEIGHT * WIDTH * 5 * (48 + 49) * 2 * 49 * 2
@@ -69,73 +76,81 @@ def beside_peers(folder: Path) -> None:
     print(f"\n{PAPER} runs at {share:.0%} of the arithmetic limit ({limit / 1e9:.0f} GFLOP/s).")
 
 
+def on_a_phones_runtime(folder: Path) -> None:
+    from ai_edge_litert.interpreter import Interpreter
+
+    from sfarl_tf import export_model, load_model
+    from sfarl_tf.cores import cores
+
+    rows = []
+    for name in "derain", "derain-colour", "denoise-colour", "denoise-colour-large", "denoise-grey":
+        export_model(load_model(name), path := folder / f"{name}.tflite", size=(256, 256))
+        serve = Interpreter(str(path), num_threads=cores()).get_signature_runner()
+        feed = {k: np.full(v["shape"], 0.1, "f") for k, v in serve.get_input_details().items()}
+        onnx = default_session(shipped()[name], np.full((1, 1, 256, 256), 0.1, "f"))
+        ours, lite = interleaved({"ONNX": onnx, "TFLite": partial(serve, **feed)}, 25).values()
+        rows.append((f"`{name}`", f"{1000 * ours:.1f}", f"{1000 * lite:.1f}", f"{lite / ours:.2f}"))
+    table("256×256", ["Model", "ONNX, ms", "TFLite, ms", "Ratio"], rows)
+
+
+def photographs(folder: Path, height: int, width: int, *kinds: str) -> list[Path]:
+    """One scene as JPEGs, each with a kind of damage."""
+    scene = np.tile(skimage.data.astronaut(), (8, 12, 1))[:height, :width] / np.float32(255)
+    for kind in kinds:
+        kernel = load_kernel(SHAKE) if kind == "shaken" else None
+        damaged = DAMAGE[kind].apply(scene, np.random.default_rng(0), kernel).degraded
+        Image.fromarray(from_unit(damaged, np.uint8)).save(folder / f"{kind}.jpg", quality=95)
+    return [folder / f"{kind}.jpg" for kind in kinds]
+
+
 def beside_ffdnet(folder: Path) -> None:
     """FFDNet's time has no start-up, decoding or encoding in it. Ours has all three."""
     import peers
 
-    scene = np.tile(skimage.data.astronaut(), (4, 6, 1))[:1824, :2736] / np.float32(255)
-    damaged = (
-        Degradation(camera=Camera((2e-3, 2e-3))).apply(scene, np.random.default_rng(0)).degraded
-    )
-    Image.fromarray(from_unit(damaged, np.uint8)).save(photo := folder / "photo.jpg", quality=95)
-    command = ["denoise", photo, "-o", folder / "out", "--overwrite"]
-    blurred = Degradation(noise=Noise((2, 2))).apply(
-        scene, np.random.default_rng(0), load_kernel(SHAKE)
-    )
-    Image.fromarray(from_unit(blurred.degraded, np.uint8)).save(folder / "shaken.jpg", quality=95)
-    shaken = ["deblur", folder / "shaken.jpg", *command[2:]]
-    times = interleaved(
-        {
-            "FFDNet's bare network": default_session(
-                peers.ffdnet(), np.moveaxis(damaged, 2, 0)[None].copy()
-            ),
-            "`sfarl denoise`": lambda: measure(*command),
-            "`sfarl denoise --sigma 25`": lambda: measure(*command, "--sigma", 25),
-            "`sfarl deblur --kernel motion:31,30`": lambda: measure(*shaken, "--kernel", SHAKE),
-        },
-        rounds=3,
-    )
+    noisy, shaken, rainy = photographs(folder, 1824, 2736, "noisy", "shaken", "rainy")
+    planes = np.moveaxis(np.asarray(Image.open(noisy)) / np.float32(255), 2, 0)[None].copy()
+    works = {"FFDNet's bare network": default_session(peers.ffdnet(), planes)}
+    for command, photo in [
+        ("denoise", noisy),
+        ("denoise --sigma 25", noisy),
+        ("derain", rainy),
+        (f"deblur --kernel {SHAKE}", shaken),
+        ("deblur", shaken),
+    ]:
+        words = *command.split(), photo, "-o", folder / "out", "--overwrite"
+        works[f"`sfarl {command}`"] = partial(measure, *words)
+    times = interleaved(works, rounds=3)
     peer = next(iter(times.values()))
     rows = [(name, f"{seconds:.2f}", f"{peer / seconds:.1f}×") for name, seconds in times.items()]
     table("A colour JPEG of 5 megapixels", ["", "Seconds", "FFDNet's speed"], rows)
 
 
 def by_size(folder: Path) -> None:
-    scene, rows = np.tile(skimage.data.astronaut(), (8, 12, 1)), []
+    def row(command: str, source: Path, what: str) -> list[str]:
+        seconds, peak = measure(*command.split(), source, "-o", folder / "out", "--overwrite")
+        return [f"`sfarl {command}`", what, f"{seconds:.1f}", f"{peak:.0f}"]
 
-    def photo(megapixels: float) -> Path:
-        height = round((megapixels * 1e6 / 1.5) ** 0.5)
-        Image.fromarray(scene[:height, : height * 3 // 2]).save(
-            path := folder / f"{megapixels}.jpg"
-        )
-        return path
-
-    def run(task: str, source: Path, *more: str) -> tuple[float, float]:
-        return measure(task, source, "-o", folder / "out", "--overwrite", *more)
-
-    start_up = min(run("derain", photo(0.0001))[0] for _ in range(3))
-    for task, megapixels, *more in [
-        *(("derain", size) for size in (0.1, 1, 6, 24)),
-        ("denoise", 24),
-        ("deblur", 24, "--kernel", SHAKE),
-    ]:
-        seconds, peak = run(task, photo(megapixels), *more)  # type: ignore[arg-type]
-        rate = (seconds - start_up) / megapixels  # type: ignore[operator]
-        rows.append((task, f"{megapixels} MP", f"{seconds:.2f}", f"{rate:.2f}", f"{peak:.0f}"))
+    [sound] = photographs(folder, 3000, 4000, "sound")
+    rows = [row(command, sound, "12 MP, sound") for command in ("denoise", "restore --dry-run")]
+    kinds = {"noisy": "denoise", "rainy": "derain", "shaken": "deblur"}
+    for path in photographs(folder, 4000, 6000, *kinds):
+        rows.append(row(kinds[path.stem], path, f"24 MP, {path.stem}"))
+    scene = Image.open(folder / "noisy.jpg")
     for count in (50, 1000):
         (album := folder / f"album{count}").mkdir()
         for i in range(count):  # each of another size, so that a cache of shapes would show
-            Image.fromarray(scene[: 60 + i % 37, : 80 + i % 41]).save(album / f"{i}.jpg")
-        seconds, peak = run("derain", album)
-        rows.append(("derain", f"{count} small files", f"{seconds:.2f}", "", f"{peak:.0f}"))
-    header = ["Command", "Colour JPEG", "Seconds", "Seconds a megapixel", "Peak MiB"]
-    table(f"Whole commands; the rate leaves out {start_up:.2f} s of start-up", header, rows)
+            scene.crop((0, 0, 80 + i % 41, 60 + i % 37)).save(album / f"{i}.jpg")
+        rows.append(row("denoise", album, f"{count} small files"))
+    table("Whole commands", ["Command", "Colour JPEG", "Seconds", "Peak MiB"], rows)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", action="store_true", help="time and memory by size instead")
-    parser.add_argument("--ffdnet", action="store_true", help="whole commands instead")
-    args = parser.parse_args()
+    for flag, work, words in [
+        ("--ffdnet", beside_ffdnet, "whole commands beside FFDNet"),
+        ("--sizes", by_size, "time and memory on large files, and on many"),
+        ("--tflite", on_a_phones_runtime, "TFLite beside ONNX"),
+    ]:
+        parser.add_argument(flag, dest="work", action="store_const", const=work, help=words)
     with tempfile.TemporaryDirectory() as scratch:
-        (by_size if args.sizes else beside_ffdnet if args.ffdnet else beside_peers)(Path(scratch))
+        (parser.parse_args().work or beside_peers)(Path(scratch))

@@ -5,17 +5,16 @@ DATA is laid out as docs/figures.md says.
 
 import argparse
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from common import Case, held_out, mean_score, noisy, pairs, read_all, scores, table
+from common import mean_score, noisy, pairs, read_all, scores, table
 
 from sfarl_tf import SFARL, Restorer, export_model
 from sfarl_tf.model.rbf.authors import import_weights
 
 HEADER = ["Row", "Published", "The authors' weights", "Ours"]
 RAIN12_SSIM = [0.93, 0.93, 0.92, 0.95, 0.97, 0.94, 0.98, 0.95, 0.97, 0.98, 0.95, 0.97]
-NO_RAIN1400 = "not run: Rain1400 is not in the data"
 
 
 def served(model: SFARL) -> Restorer:
@@ -24,47 +23,35 @@ def served(model: SFARL) -> Restorer:
         return Restorer(path)
 
 
-def blur_tables(data: Path, authors_disk: Restorer) -> None:
-    levin = mean_score(Restorer("deblur"), pairs(data / "levin", "kernels-cho-lee"), aligned=True)
-    missing = "not run: their kernels for this set are not in the data"
-    rows: list[tuple[object, ...]] = [
-        ("Cho and Lee", "SSIM 0.8903", "not released", levin),
-        ("Xu and Jia", "SSIM 0.9164", "not released", missing),
-    ]
-    table("Table 1. Levin's set, with estimated kernels", HEADER, rows)
-
+def beside_the_authors(data: Path, load: Callable[[str], SFARL]) -> Iterator[list[object]]:
     disk = [case._replace(given={"kernel": "disk:7"}) for case in pairs(data / "disk7")]
-    missing = "not run: its clean pictures are not in the data"
-    both = [mean_score(restorer, disk) for restorer in (authors_disk, Restorer("defocus"))]
-    rows = [
-        ("Disk7", "26.66 / 0.8532", missing, missing),
-        ("12 pairs by the same recipe", "", *both),
-    ]
-    table("Table 2. Disk blur, saturation, noise and JPEG", HEADER, rows)
+    noise = noisy(read_all(data / "bsd68/clean"), 50, eight_bit=False)
+    rain12, rain100 = pairs(data / "rain12"), pairs(data / "rain100l-20")
+    for name, published, theirs, ours, cases in [
+        ("Rain12", "35.97 / 0.9581", "derain_1", "derain", rain12),
+        ("Rain100L-20", "29.73 / 0.9181, on all 100", "derain_1", "derain", rain100),
+        ("Disk7", "26.66 / 0.8532, on other pictures", "disk", "deblur", disk),
+        ("BSD68, σ 50", "TNRD 25.97, DnCNN 26.23", "sigma50", "denoise", noise),
+    ]:
+        untold = [case._replace(given={}) for case in cases] if cases is noise else cases
+        both = mean_score(served(load(theirs)), untold), mean_score(Restorer.for_task(ours), cases)
+        yield [name, published, *both]
 
 
-def rain_tables(data: Path, authors: Restorer) -> None:
-    rain12, rain100, ours = pairs(data / "rain12"), pairs(data / "rain100l-20"), Restorer("derain")
-    results = [scores(restorer, rain12) for restorer in (authors, ours)]
-    rows: list[tuple[object, ...]] = [
-        (f"#{i + 1}", f"SSIM {published}", *(result[i] for result in results))
-        for i, published in enumerate(RAIN12_SSIM)
-    ]
-    rows.append(("mean", "35.97 / 0.9581", *(mean_score(r, rain12) for r in (authors, ours))))
-    table("Table 3. Rain12", HEADER, rows)
+def beside_the_published(data: Path) -> Iterator[list[object]]:
+    """Rows for which the authors released no weights."""
+    levin = mean_score(Restorer("deblur"), pairs(data / "levin", "kernels-cho-lee"), aligned=True)
+    yield ["Levin, Cho and Lee's kernels", "SSIM 0.8903", levin]
+    clean, ours = read_all(data / "bsd68/clean"), Restorer.for_task("denoise")
+    for sigma, tnrd, dncnn in [(15, 31.42, 31.73), (25, 28.92, 29.23)]:
+        cases = noisy(clean, sigma, eight_bit=False)
+        yield [f"BSD68, σ {sigma}", f"TNRD {tnrd}, DnCNN {dncnn}", mean_score(ours, cases)]
 
-    dry = [Case(photo, photo, {}) for photo in held_out(data)]
-    rows = [
-        ("Rain1400", "31.37 / 0.9188", NO_RAIN1400, NO_RAIN1400),
-        (
-            "Rain100L (here, its first 20)",
-            "29.73 / 0.9181",
-            *(mean_score(r, rain100) for r in (authors, ours)),
-        ),
-        ("held-out photographs with no rain", "", *(mean_score(r, dry) for r in (authors, ours))),
-    ]
-    table("Table 4. Other rain", HEADER, rows)
-    print(f"\nTable 5. MSE against SSIM loss: {NO_RAIN1400}. --ablations runs it on our own rain.")
+
+def rain12_by_picture(data: Path, authors: Restorer) -> Iterator[list[object]]:
+    results = [scores(r, pairs(data / "rain12")) for r in (authors, Restorer.for_task("derain"))]
+    for i, published in enumerate(RAIN12_SSIM):
+        yield [f"#{i + 1}", f"SSIM {published}", *(result[i] for result in results)]
 
 
 def transfer_table(data: Path, load: Callable[[str], SFARL]) -> None:
@@ -78,28 +65,18 @@ def transfer_table(data: Path, load: Callable[[str], SFARL]) -> None:
         model = load("derain_1")
         model.copy_terms(load(source), term, offset)
         name = f"{term} from {'blur' if offset else 'noise'}"
-        rows.append((name, published, mean_score(served(model), rain12), "see --ablations"))
-    table("Table 6. Rain12, with a term from another task", HEADER, rows)
-
-
-def noise_table(data: Path, authors: Restorer) -> None:
-    clean, ours, rows = read_all(data / "bsd68/clean"), Restorer("denoise"), []
-    for sigma, tnrd, dncnn in [(15, 31.42, 31.73), (25, 28.92, 29.23), (50, 25.97, 26.23)]:
-        cases = noisy(clean, sigma, eight_bit=False)
-        untold = [case._replace(given={}) for case in cases]
-        theirs = mean_score(authors, untold) if sigma == 50 else "not released"
-        rows.append((f"σ {sigma}", f"TNRD {tnrd}, DnCNN {dncnn}", theirs, mean_score(ours, cases)))
-    table("BSD68, unclipped noise (the paper leaves this to its supplement)", HEADER, rows)
+        rows.append((name, published, mean_score(served(model), rain12)))
+    table("Rain12, with a term from another task", HEADER[:3], rows)
 
 
 def main(data: Path) -> None:
     def load(name: str) -> SFARL:
         return import_weights(data / f"authors/net-{name}.mat")
 
-    blur_tables(data, served(load("disk")))
-    rain_tables(data, served(load("derain_1")))
+    table("Beside the authors' weights", HEADER, beside_the_authors(data, load))
+    table("Beside published figures", ["Row", "Published", "Ours"], beside_the_published(data))
+    table("Rain12", HEADER, rain12_by_picture(data, served(load("derain_1"))))
     transfer_table(data, load)
-    noise_table(data, served(load("sigma50")))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
-"""Put rain on a photograph, take it off again, and show both: python demo.py [FOLDER]
+"""`sfarl restore` on real damage, before and after: python demo.py [FOLDER]
 
-The photograph is NASA's portrait of the astronaut Eileen Collins. It is in the public domain, and
-scikit-image ships it.
+scikit-image ships these pictures, and all are in the public domain: NASA's Hubble eXtreme Deep
+Field, Wikipedia's Corner.png, and Stéfan van der Walt's clock, taken with a moving camera.
 """
 
 import sys
@@ -13,18 +13,29 @@ from PIL import Image
 
 from sfarl_tf.cli import main
 
+PICTURES = {
+    "galaxies.png": skimage.data.hubble_deep_field()[:300, 100:500],
+    "writing.png": skimage.data.text(),
+    "clock.png": skimage.data.clock(),
+}
+HEIGHT, WIDTH = 172, 280  # of the middle of each, which is shown at full size
+
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "demo")
-folder.mkdir(parents=True, exist_ok=True)
-photo, rainy, restored = (folder / n for n in ("photo.png", "degraded/photo.png", "restored.png"))
-Image.fromarray(skimage.data.astronaut()).save(photo)
+before, after = folder / "before", folder / "after"
+before.mkdir(parents=True, exist_ok=True)
+for name, pixels in PICTURES.items():
+    Image.fromarray(pixels).save(before / name)
 
-for command in (
-    ["degrade", photo, "-o", folder, "--rain", "--seed", "4"],
-    ["derain", rainy, "-o", restored, "--overwrite", "--compare"],
-):
-    if status := main([str(word) for word in command]):
-        sys.exit(status)
+if status := main(["restore", str(before), "-o", str(after), "--overwrite", "--compare"]):
+    sys.exit(status)
 
-both = np.hstack([np.asarray(Image.open(path)) for path in (rainy, restored)])
-Image.fromarray(both).save(folder / "before-and-after.jpg", quality=92)
-print(f"side by side: {folder / 'before-and-after.jpg'}")
+
+def middle(path: Path) -> np.ndarray:
+    image = Image.open(path).convert("RGB")
+    left, top = (image.width - WIDTH) // 2, (image.height - HEIGHT) // 2
+    return np.asarray(image.crop((left, top, left + WIDTH, top + HEIGHT)))
+
+
+rows = [np.hstack([middle(side / name) for name in PICTURES]) for side in (before, after)]
+Image.fromarray(np.vstack(rows)).save(sheet := folder / "before-and-after.png")
+print(f"side by side: {sheet}")

@@ -67,7 +67,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def derain():
-    return Restorer("derain")
+    return Restorer.for_task("derain")
 
 
 @pytest.fixture(scope="module")

@@ -31,10 +31,13 @@ def test_python_examples(script, model, tmp_path):
 
 
 def test_the_demo(tmp_path):
-    said = subprocess.check_output([sys.executable, ROOT / "examples/demo.py", tmp_path], text=True)
-    assert "before-and-after.jpg" in said
-    before, after = np.split(load(tmp_path / "before-and-after.jpg").astype(float), 2, axis=1)
-    assert before.mean() > after.mean() + 1
+    command = [sys.executable, ROOT / "examples/demo.py", tmp_path]
+    said = subprocess.check_output(command, text=True, stderr=subprocess.STDOUT)
+    for words in ("galaxies.png: noise", "clock.png: shake of 37 pixels", "before-and-after.png"):
+        assert words in said
+    # The clock is round again.
+    rows, columns = np.nonzero(load(tmp_path / "after/clock.png") > 180)
+    assert np.ptp(columns) == pytest.approx(np.ptp(rows), rel=0.08)
 
 
 WEBGPU = ["--enable-unsafe-webgpu", "--use-webgpu-adapter=swiftshader"]
@@ -58,7 +61,7 @@ def test_the_web_page_matches_python(engine, flags, tmp_path, browse):
     page.get_by_text("<b>.png: ").wait_for()
     for label, model, damaged in [
         ("noise", "denoise-colour", noisy(scene, 15)),
-        ("rain", "derain", rainy(scene)),
+        ("rain", "derain-colour", rainy(scene)),
     ][: 1 if engine == "WebGPU" else 2]:  # a GPU in software is slow
         page.reload()
         page.select_option("#model", label=label)

@@ -1,8 +1,53 @@
-"""Rain. Its model needs nothing but the picture."""
+"""Rain. The models know it at one size, so they see the picture reduced until its rain has that."""
 
-from .task import Task
+import math
+
+from sfarl_tf.pictures.pixels import Array, rescaled
+from sfarl_tf.pictures.rain_evidence import LEAST_VIEW, find_rain
+
+from ..session import Session
+from ..tiles import Tiling
+from .task import Findings, Hints, Opener, Task, Treatment
+
+NONE_FOUND = Findings(
+    "no rain was found, so it is left as it is (--scale 1 insists)", facts={"rain_scale": None}
+)
+# Log odds. Someone who asks for rain to go knows that there is some; `restore` must be surer.
+POSSIBLE, LIKELY = -2.0, -0.3
 
 
 class Rain(Task):
-    models = ("derain",)
+    models = ("derain-colour", "derain")
     kinds = ("rain",)
+
+    def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
+        session = opened(self.models[pixels.ndim == 2])
+        if hints.rain_scale:
+            return _at_scale(session, hints.rain_scale)
+        # A user's own model may be for damage of any kind.
+        mine = session.name in self.models
+        if not mine or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
+            return Treatment(session, session.restore)
+        rain = find_rain(pixels, session.restore)
+        if rain.odds < POSSIBLE:
+            return Treatment(session, None, NONE_FOUND)
+        return _at_scale(session, rain.scale, rain.odds > LIKELY)
+
+
+def _at_scale(session: Session, plainest: float, likely: bool = True) -> Treatment:
+    # Real rain has depth: thinner streaks fall behind the plainest ones.
+    scales = [plainest, plainest / 2] if plainest >= 2 else [plainest]
+
+    def restore(values: Array) -> Array:
+        for scale in scales:
+            # Only the rain is enlarged again, so the picture keeps its own fine detail.
+            view = rescaled(values, 1 / scale)
+            values = values - rescaled(view - session.restore(view), scale, values.shape).clip(0)
+        return values
+
+    own, damage = session.tiling, {"rain": "rain"} if likely else {}
+    grid = math.lcm(*(round(own.grid * scale) for scale in scales))
+    tiling = Tiling(round(own.side * scales[-1]), round(own.overlap * scales[0]), grid=grid)
+    return Treatment(
+        session, restore, Findings(facts={"rain_scale": plainest}, damage=damage), tiling
+    )

@@ -24,6 +24,7 @@ class Hints:
     kernel_name: str | None = None  # for messages
     kernel_size: int | None = None  # the most that an estimate may span
     estimator: str = "l0"
+    rain_scale: float | None = None  # how much larger than on a 500-pixel picture
     notes: tuple[str, ...] = ()  # what was assumed in reading these
     units: Units | None = None  # of the stack that it belongs to
     one_of_many: bool = False  # a frame, which must be treated as its neighbours are

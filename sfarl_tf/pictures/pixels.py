@@ -1,5 +1,6 @@
 """Pixel values on the scale 0..1, and back."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,20 @@ def resized(planes: Array, height: int, width: int) -> Array:
         return planes
     images = (Image.fromarray(plane.astype(np.float32)) for plane in planes)
     return np.array([image.resize((width, height), Image.Resampling.LANCZOS) for image in images])
+
+
+def rescaled(values: Array, factor: float, shape: tuple[int, ...] = ()) -> Array:
+    """[H, W] or [H, W, C], by exactly this factor, so that tiles agree; and cut to `shape`."""
+    if factor == 1:
+        return values
+    height, width = shape[:2] or (math.ceil(n * factor - 1e-6) for n in values.shape[:2])
+    box, spare = (0, 0, width / factor, height / factor), (0, math.ceil(1 / factor))
+    planes = np.pad(np.moveaxis(np.atleast_3d(values), 2, 0), [(0, 0), spare, spare], "edge")
+    images = (Image.fromarray(plane.astype(np.float32, copy=False)) for plane in planes)
+    done = np.array(
+        [image.resize((width, height), Image.Resampling.LANCZOS, box) for image in images]
+    )
+    return done[0] if values.ndim == 2 else np.moveaxis(done, 0, 2)
 
 
 def unmultiplied(channels: Array) -> Array:

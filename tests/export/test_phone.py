@@ -30,8 +30,9 @@ np.save(sys.argv[3], result.read(image.size, np.float32).reshape(image.shape))""
     ("name", "size"),
     [
         ("denoise-colour", (70, 90)),
-        ("denoise-colour-large", (64, 64)),
-        ("denoise-grey", (48, 64)),
+        ("denoise-grey", (48, 64)),  # the shape of denoise-colour-large too
+        ("derain", (256, 256)),
+        ("derain-colour", (48, 80)),
     ],
 )
 def test_a_phones_gpu_runs_all_of_it(name, size, tmp_path):

@@ -1,0 +1,111 @@
+"""Whether a picture has rain, and of what size, from what a model takes out of samples of it.
+
+A model sees only a neighbourhood, where a railing can pass for rain. The whole picture tells them
+apart, since rain is all over it, runs one way, and pays no heed to the scene.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .colour import luma
+from .pixels import Array, rescaled, to_unit
+
+Derain = Callable[[Array], Array]
+SCALES = 1, 1.5, 2, 3, 4, 6, 8
+SAMPLE, LEAST_VIEW, LEAST_SIDE = 128, 64, 160  # pixels: of the picture, and twice as reduced
+NOTHING = 0.4  # grey levels
+
+
+class Samples(NamedTuple):
+    """Each is [count, H, W], in grey levels."""
+
+    scale: float
+    seen: Array
+    taken: Array
+
+    def amount(self) -> float:
+        """Of their middles, so that every scale is judged on the same parts of the picture."""
+        side = max(SAMPLE / self.scale, 32)
+        middles = [_square(x, np.divide(x.shape, 2), side) for x in self.taken]
+        return float(np.sqrt(_blocks(np.square(middles), 16)).mean())
+
+
+class Signs(NamedTuple):
+    boldness: float  # of the streaks where they are plainest, beside what is left there
+    spread: float  # how much of the picture has streaks that stand alone
+    attachment: float  # how far they keep to the scene's own detail
+    disorder: float  # how far their direction changes from place to place
+
+
+# A logistic regression: `python benchmarks/deraining.py DATA --fit` prints it.
+WEIGHTS, BIAS = Signs(0.80, 1.12, -2.12, -25.87), 1.93
+
+
+class Rainfall(NamedTuple):
+    scale: float  # by how much to reduce the picture, for its rain to be the model's size
+    odds: float  # their logarithm: 0 is even
+
+
+def find_rain(pixels: Array, derain: Derain) -> Rainfall:
+    plainest = survey(pixels, derain)
+    if plainest.amount() < NOTHING:
+        return Rainfall(1, -np.inf)
+    return Rainfall(plainest.scale, float(np.dot(WEIGHTS, signs(plainest)) + BIAS))
+
+
+def survey(pixels: Array, derain: Derain) -> Samples:
+    """At the scale where the model takes most."""
+    shape = np.array(pixels.shape[:2])
+    counts = np.minimum([2, 3] if shape[0] < shape[1] else [3, 2], np.maximum(shape // SAMPLE, 1))
+    places = [(np.arange(k) + 0.5) * n / k for k, n in zip(counts, shape, strict=True)]
+
+    def at(scale: float) -> Samples:
+        side = max(SAMPLE, LEAST_VIEW * scale)
+        views = [rescaled(to_unit(_square(pixels, p, side)), 1 / scale) for p in product(*places)]
+        seen, left = (255 * np.array([luma(x) for x in xs]) for xs in (views, map(derain, views)))
+        return Samples(scale, seen, seen - left)
+
+    scales = [scale for scale in SCALES if scale == 1 or shape.min() / scale >= LEAST_SIDE]
+    return max(map(at, scales), key=Samples.amount)
+
+
+def signs(samples: Samples) -> Signs:
+    from scipy.ndimage import gaussian_filter
+
+    taken, left = _slopes(samples.taken), _slopes(samples.seen - samples.taken)
+    # A slope's square turns twice as fast as the slope, so a streak's two sides agree.
+    turns = _blocks(taken**2, 32) / (_blocks(abs(taken) ** 2, 32) + 1e-6)
+    weights = np.sqrt(_blocks(samples.taken**2, 32)).clip(1e-6, 2)
+    usual = np.average(turns, weights=weights)
+    streaks, scene = (abs((x * np.exp(-0.5j * np.angle(usual))).real) for x in (taken, left))
+    ratios = (_blocks(streaks, 16) + 0.02) / (_blocks(scene, 16) + 0.3)
+    alone = (streaks - 2 * gaussian_filter(abs(left), (0, 1.5, 1.5)) - 0.5).clip(0)
+    (own, shared), (_, other) = np.cov([np.sqrt(_blocks(abs(x), 8)) for x in (taken, left)])
+    return Signs(
+        boldness=np.quantile(np.log(ratios), 0.9),
+        spread=np.log(np.mean(_blocks(alone, 32) > 0.01) + 0.03),
+        attachment=shared / np.sqrt(own * other + 1e-12),
+        disorder=np.average(abs(turns), weights=weights) - abs(usual),
+    )
+
+
+def _square(pixels: Array, middle: Array | tuple[float, ...], side: float) -> Array:
+    top, left = (
+        int(max(min(m - side / 2, n - side), 0)) for m, n in zip(middle, pixels.shape, strict=False)
+    )
+    return pixels[top : top + int(side), left : left + int(side)]
+
+
+def _slopes(samples: Array) -> Array:
+    down, across = np.gradient(samples, axis=(1, 2))
+    return across + 1j * down
+
+
+def _blocks(samples: Array, side: int) -> Array:
+    """The mean of each."""
+    count, rows, columns = len(samples), *(n // side for n in samples.shape[1:])
+    whole = samples[:, : rows * side, : columns * side]
+    return whole.reshape(count, rows, side, columns, side).mean((2, 4)).ravel()

@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pytest
+import skimage.data
+from helpers import largest_difference, load, noisy, photo, rainy, save
+from PIL import Image, ImageDraw
+
+from sfarl_tf import Restorer
+from sfarl_tf.pictures.metrics import psnr
+from sfarl_tf.specs.shipped import shipped
+
+CLEAN = photo(200, 224)
+DERAIN = Restorer.for_task("derain")
+
+
+def enlarged(pixels, factor):
+    size = [round(n * factor) for n in pixels.shape[1::-1]]
+    return np.asarray(Image.fromarray(pixels).resize(size, Image.Resampling.BICUBIC))
+
+
+def gain(wet, restored, clean):
+    return psnr(restored / 255, clean / 255) - psnr(wet / 255, clean / 255)
+
+
+@pytest.mark.parametrize("factor", [1, 2, 3])
+@pytest.mark.parametrize("planes", [np.s_[...], np.s_[..., 1]], ids=["colour", "grey"])
+def test_rain_of_any_size_goes(factor, planes):
+    wet, clean = (enlarged(x[planes], factor) for x in (rainy(CLEAN, 1), CLEAN))
+    assert gain(wet, DERAIN(wet), clean) > 6
+
+
+def test_fine_detail_under_large_rain_stays_and_tiles_agree(tmp_path, sfarl):
+    wet = enlarged(rainy(CLEAN, 1), 4) // 2 + 40
+    detail = 8 * (np.indices(wet.shape[:2])[0] // 2 % 2)[..., None].astype(np.uint8)
+    source = save(wet + detail, tmp_path / "in.png")
+    sfarl("derain", source, "-o", tmp_path / "a.png", "--report", tmp_path / "r.json")
+    assert json.loads((tmp_path / "r.json").read_text())["files"][0]["rain_scale"] >= 2
+    restored = load(tmp_path / "a.png")
+    assert (restored[2::4].mean() - restored[::4].mean()) == pytest.approx(8, abs=0.5)
+    tiled = Restorer.for_task("derain", tile=256)(wet + detail)
+    assert largest_difference(tiled, restored) <= 2
+
+
+def light_lettering():
+    draw = ImageDraw.Draw(image := Image.new("RGB", (280, 180), (24, 26, 40)))
+    for top in range(4, 110, 15):
+        draw.text((6, top), "| Bill still lit 11 dim hall lights in Lille |", "white", font_size=13)
+    for left in range(8, 280, 33):
+        draw.line((left, 125, left, 175), "white")
+    return np.asarray(image)
+
+
+def railings():
+    return np.where((np.arange(224) % 9 < 2)[:, None], 235, CLEAN).astype(np.uint8)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [light_lettering, railings, skimage.data.grass, skimage.data.cat, lambda: noisy(CLEAN, 25)],
+)
+def test_a_dry_picture_is_copied_with_a_note(make, tmp_path, sfarl):
+    source = save(make(), tmp_path / "in.png")
+    assert "no rain" in sfarl("derain", source, "-o", tmp_path / "out.png").err
+    assert (tmp_path / "out.png").read_bytes() == source.read_bytes()
+
+
+def test_a_scale_that_is_given_is_obeyed(tmp_path, sfarl):
+    source = save(dry := skimage.data.grass(), tmp_path / "in.png")
+    sfarl("derain", source, "-o", tmp_path / "out.png", "--scale", "1.5")
+    assert (load(tmp_path / "out.png") < dry).any()
+
+
+def test_railings_stay_under_rain():
+    wet = rainy(railings(), 1)
+    assert gain(wet, DERAIN(wet), railings()) > 3
+
+
+@pytest.mark.parametrize("opened", [Restorer, Restorer.for_task])
+def test_nine_stages_are_the_whole_model(opened):
+    wet = rainy(photo())
+    whole, nine, eight = (opened("derain", stages=stages)(wet) for stages in (None, 9, 8))
+    assert largest_difference(whole, nine) == 0 < largest_difference(whole, eight)
+
+
+def test_a_shipped_model_sent_as_bytes_spares_a_dry_picture_too():
+    restorer = Restorer(shipped()["derain"].read_bytes())
+    np.testing.assert_array_equal(restorer(railings()), railings())
