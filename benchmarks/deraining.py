@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from sfarl_tf import Restorer
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.pictures.rain_evidence import NOTHING, Signs, find_rain, signs, survey
+from sfarl_tf.pictures.rain_evidence import NOTHING, Signs, find_rain, plainest, signs, survey
 from sfarl_tf.serving.session import Model, Session
 from sfarl_tf.serving.tasks.rain import LIKELY, POSSIBLE
 
@@ -44,7 +44,8 @@ def rows(data: Path) -> Iterator[list[object]]:
 
 
 def fit(data: Path, session: Session, count: int) -> tuple[Signs, float]:
-    found = [(survey(c.pixels, session.restore), c.kind) for c in made(data, count, FITTED_ON)]
+    cases = made(data, count, FITTED_ON)
+    found = [(plainest(survey(c.pixels, session.restore)), c.kind) for c in cases]
     x, y = zip(
         *((signs(s), kind in WET) for s, kind in found if s.amount() >= NOTHING), strict=True
     )

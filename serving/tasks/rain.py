@@ -2,8 +2,8 @@
 
 import math
 
-from sfarl_tf.pictures.pixels import Array, rescaled
-from sfarl_tf.pictures.rain_evidence import LEAST_VIEW, find_rain
+from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.rain_evidence import LEAST_VIEW, derained, find_rain
 
 from ..session import Session
 from ..tiles import Tiling
@@ -23,7 +23,7 @@ class Rain(Task):
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         session = opened(self.models[pixels.ndim == 2])
         if hints.rain_scale:
-            return _at_scale(session, hints.rain_scale)
+            return _at_scales(session, [hints.rain_scale])
         # A user's own model may be for damage of any kind.
         mine = session.name in self.models
         if not mine or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
@@ -31,23 +31,18 @@ class Rain(Task):
         rain = find_rain(pixels, session.restore)
         if rain.odds < POSSIBLE:
             return Treatment(session, None, NONE_FOUND)
-        return _at_scale(session, rain.scale, rain.odds > LIKELY)
+        return _at_scales(session, rain.scales, rain.odds > LIKELY)
 
 
-def _at_scale(session: Session, plainest: float, likely: bool = True) -> Treatment:
-    # Real rain has depth: thinner streaks fall behind the plainest ones.
-    scales = [plainest, plainest / 2] if plainest >= 2 else [plainest]
-
+def _at_scales(session: Session, scales: list[float], likely: bool = True) -> Treatment:
     def restore(values: Array) -> Array:
         for scale in scales:
-            # Only the rain is enlarged again, so the picture keeps its own fine detail.
-            view = rescaled(values, 1 / scale)
-            values = values - rescaled(view - session.restore(view), scale, values.shape).clip(0)
+            values = derained(values, session.restore, scale)
         return values
 
     own, damage = session.tiling, {"rain": "rain"} if likely else {}
     grid = math.lcm(*(round(own.grid * scale) for scale in scales))
-    tiling = Tiling(round(own.side * scales[-1]), round(own.overlap * scales[0]), grid=grid)
+    tiling = Tiling(round(own.side * min(scales)), round(own.overlap * max(scales)), grid=grid)
     return Treatment(
-        session, restore, Findings(facts={"rain_scale": plainest}, damage=damage), tiling
+        session, restore, Findings(facts={"rain_scale": max(scales)}, damage=damage), tiling
     )

@@ -1,7 +1,7 @@
 """Whether a picture has rain, and of what size, from what a model takes out of samples of it.
 
 A model sees only a neighbourhood, where a railing can pass for rain. The whole picture tells them
-apart, since rain is all over it, runs one way, and pays no heed to the scene.
+apart, since rain is all over it, runs one way, keeps no rhythm, and pays no heed to the scene.
 """
 
 from collections.abc import Callable
@@ -27,10 +27,9 @@ class Samples(NamedTuple):
     taken: Array
 
     def amount(self) -> float:
-        """Of their middles, so that every scale is judged on the same parts of the picture."""
-        side = max(SAMPLE / self.scale, 32)
-        middles = [_square(x, np.divide(x.shape, 2), side) for x in self.taken]
-        return float(np.sqrt(_blocks(np.square(middles), 16)).mean())
+        """Of their middles at full size, so that every scale is judged on the same pixels."""
+        whole = (rescaled(x, self.scale) for x in self.taken)
+        return _rms([_square(x, np.divide(x.shape, 2), SAMPLE) for x in whole])
 
 
 class Signs(NamedTuple):
@@ -38,26 +37,35 @@ class Signs(NamedTuple):
     spread: float  # how much of the picture has streaks that stand alone
     attachment: float  # how far they keep to the scene's own detail
     disorder: float  # how far their direction changes from place to place
+    repetition: float  # how evenly they are spaced, as railings are
 
 
 # A logistic regression: `python benchmarks/deraining.py DATA --fit` prints it.
-WEIGHTS, BIAS = Signs(0.80, 1.12, -2.12, -25.87), 1.93
+WEIGHTS, BIAS = Signs(0.76, 1.64, -0.79, -25.09, -14.81), 3.05
 
 
 class Rainfall(NamedTuple):
-    scale: float  # by how much to reduce the picture, for its rain to be the model's size
+    scales: list[float]  # by how much to reduce the picture, for rain to be the model's size
     odds: float  # their logarithm: 0 is even
 
 
 def find_rain(pixels: Array, derain: Derain) -> Rainfall:
-    plainest = survey(pixels, derain)
-    if plainest.amount() < NOTHING:
-        return Rainfall(1, -np.inf)
-    return Rainfall(plainest.scale, float(np.dot(WEIGHTS, signs(plainest)) + BIAS))
+    surveyed = survey(pixels, derain)
+    best = plainest(surveyed)
+    if (amount := best.amount()) < NOTHING:
+        return Rainfall([1], -np.inf)
+    # Thin streaks among wide ones would leave fringes, unless they go first.
+    finer = [s.scale for s in surveyed if s.scale == best.scale / 2 and _fringes(s) > amount / 8]
+    return Rainfall([*finer, best.scale], float(np.dot(WEIGHTS, signs(best)) + BIAS))
 
 
-def survey(pixels: Array, derain: Derain) -> Samples:
-    """At the scale where the model takes most."""
+def derained(values: Array, derain: Derain, scale: float) -> Array:
+    """Only the rain is enlarged again, so the picture keeps its own fine detail."""
+    view = rescaled(values, 1 / scale)
+    return values - rescaled(view - derain(view), scale, values.shape).clip(0)
+
+
+def survey(pixels: Array, derain: Derain) -> list[Samples]:
     shape = np.array(pixels.shape[:2])
     counts = np.minimum([2, 3] if shape[0] < shape[1] else [3, 2], np.maximum(shape // SAMPLE, 1))
     places = [(np.arange(k) + 0.5) * n / k for k, n in zip(counts, shape, strict=True)]
@@ -68,8 +76,12 @@ def survey(pixels: Array, derain: Derain) -> Samples:
         seen, left = (255 * np.array([luma(x) for x in xs]) for xs in (views, map(derain, views)))
         return Samples(scale, seen, seen - left)
 
-    scales = [scale for scale in SCALES if scale == 1 or shape.min() / scale >= LEAST_SIDE]
-    return max(map(at, scales), key=Samples.amount)
+    return [at(scale) for scale in SCALES if scale == 1 or shape.min() / scale >= LEAST_SIDE]
+
+
+def plainest(surveyed: list[Samples]) -> Samples:
+    """Where the model takes most. A near tie goes to the finer, whose mistakes are smaller."""
+    return max(surveyed, key=lambda samples: samples.amount() / samples.scale**0.1)
 
 
 def signs(samples: Samples) -> Signs:
@@ -80,7 +92,8 @@ def signs(samples: Samples) -> Signs:
     turns = _blocks(taken**2, 32) / (_blocks(abs(taken) ** 2, 32) + 1e-6)
     weights = np.sqrt(_blocks(samples.taken**2, 32)).clip(1e-6, 2)
     usual = np.average(turns, weights=weights)
-    streaks, scene = (abs((x * np.exp(-0.5j * np.angle(usual))).real) for x in (taken, left))
+    across = np.exp(0.5j * np.angle(usual))
+    streaks, scene = (abs((x * across.conj()).real) for x in (taken, left))
     ratios = (_blocks(streaks, 16) + 0.02) / (_blocks(scene, 16) + 0.3)
     alone = (streaks - 2 * gaussian_filter(abs(left), (0, 1.5, 1.5)) - 0.5).clip(0)
     (own, shared), (_, other) = np.cov([np.sqrt(_blocks(abs(x), 8)) for x in (taken, left)])
@@ -89,7 +102,26 @@ def signs(samples: Samples) -> Signs:
         spread=np.log(np.mean(_blocks(alone, 32) > 0.01) + 0.03),
         attachment=shared / np.sqrt(own * other + 1e-12),
         disorder=np.average(abs(turns), weights=weights) - abs(usual),
+        repetition=_repetition((taken * across.conj()).real, across),
     )
+
+
+def _repetition(streaks: Array, across: complex) -> float:
+    """The share of the streaks' variance that a shift off their own lines can explain."""
+    likeness = np.fft.irfft2(abs(np.fft.rfft2(streaks)) ** 2, streaks.shape[1:])
+    down, right = (np.fft.fftfreq(n, 1 / n) for n in streaks.shape[1:])
+    aside = abs(right * across.real + down[:, None] * across.imag) > 5
+    energies = likeness[:, 0, 0] + 1e-6
+    return float(np.average(likeness[:, aside].max(1) / energies, weights=np.sqrt(energies)) ** 2)
+
+
+def _fringes(samples: Samples) -> float:
+    """What was taken that half the size could not show."""
+    return _rms([x - rescaled(rescaled(x, 0.5), 2, x.shape) for x in samples.taken])
+
+
+def _rms(values: list[Array]) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def _square(pixels: Array, middle: Array | tuple[float, ...], side: float) -> Array:
