@@ -2,15 +2,16 @@ import json
 
 import numpy as np
 import pytest
+import skimage.data
 import tifffile
-from helpers import largest_difference, load, noisy, one_line, photo, rainy, save
+from helpers import largest_difference, load, noisy, one_line, rainy, save
 from PIL import Image
 from scipy import ndimage
 
 from sfarl_tf import Restorer, SfarlError, kernels, restore
 from sfarl_tf.pictures.metrics import psnr
 
-CLEAN = photo(256, 288)
+CLEAN = np.asarray(Image.fromarray(skimage.data.astronaut()).reduce(2))  # without its film grain
 COMMANDS = {"noise": "denoise", "jpeg": "denoise", "rain": "derain", "defocus": "deblur"}
 
 

@@ -42,7 +42,8 @@ def test_two_replicas_take_the_steps_of_one(strategy, recipe, tmp_path, sfarl):
     assert sfarl("train", path, "-o", tmp_path / "one.keras", "--device", "cpu").status == 0
     arguments = ["train", path, "-o", tmp_path / "two.keras", "--device", "cpu"]
     if strategy == "mirrored":
-        launches = [([sys.executable, "-c", TWO_CPUS, *arguments, "--strategy", "mirrored"], {})]
+        mirrored = "--strategy", "mirrored", "--batch", "3"
+        launches = [([sys.executable, "-c", TWO_CPUS, *arguments, *mirrored], {})]
     else:
         cluster = {"worker": [f"127.0.0.1:{free_port()}" for _ in range(2)]}
         configs = [{"cluster": cluster, "task": {"type": "worker", "index": i}} for i in range(2)]
@@ -55,6 +56,7 @@ def test_two_replicas_take_the_steps_of_one(strategy, recipe, tmp_path, sfarl):
         for worker in workers:
             said = worker.communicate(timeout=300)[1]
             assert worker.returncode == 0 and "2 replicas" in said, said
+            assert ("the batch is raised from 3 to 4" in said) == (strategy == "mirrored")
     finally:
         for worker in workers:
             worker.kill()
@@ -64,13 +66,6 @@ def test_two_replicas_take_the_steps_of_one(strategy, recipe, tmp_path, sfarl):
         np.testing.assert_allclose(two[key], one[key], rtol=0.01, atol=2e-4, err_msg=key)
     losses = [[float(row["loss"]) for row in log(tmp_path / f"{n}.keras")] for n in ("one", "two")]
     np.testing.assert_allclose(*losses, rtol=1e-4)
-
-
-def test_a_batch_is_raised_to_suit_the_replicas(recipe, tmp_path):
-    options = ["-o", tmp_path / "m.keras", "--strategy", "mirrored", "--batch", "3"]
-    command = [sys.executable, "-c", TWO_CPUS, "train", recipe(steps=1, joint=1), *options]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0 and "the batch is raised from 3 to 4" in done.stderr
 
 
 def test_another_backend_is_one_line_in_python_and_nothing_to_a_command(tmp_path):

@@ -7,7 +7,7 @@ from sfarl_tf.serving.tasks import TASKS, Task, Treatment
 from sfarl_tf.specs.shipped import shipped
 
 
-def test_a_new_task_is_one_class_and_one_row(tmp_path, monkeypatch, derain):
+def test_a_new_task_is_one_class_and_one_row(tmp_path, monkeypatch):
     proto = onnx.load(shipped()["derain"])
     next(entry for entry in proto.metadata_props if entry.key == "task").value = "desnow"
     onnx.save(proto, tmp_path / "m.onnx")
@@ -21,5 +21,5 @@ def test_a_new_task_is_one_class_and_one_row(tmp_path, monkeypatch, derain):
 
     monkeypatch.setitem(TASKS, "desnow", Snow())
     restore, wet = Restorer.for_task("desnow"), rainy(photo())
-    np.testing.assert_array_equal(restore(wet), derain(wet))
+    np.testing.assert_array_equal(restore(wet), Restorer("derain")(wet))
     np.testing.assert_array_equal(restore(wet[..., 0]), wet[..., 0])
