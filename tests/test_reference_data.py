@@ -45,7 +45,7 @@ def test_the_authors_noise_model_removes_noise(data, tmp_path, sfarl):
 @pytest.mark.parametrize(
     ("command", "folder", "least"),
     [
-        (["derain"], "rain12", 33.5),
+        (["derain"], "rain12", 36.6),
         (["deblur", "--model", "defocus", "--kernel", "disk:7"], "disk7", 24.88),
     ],
 )

@@ -17,6 +17,7 @@ Derain = Callable[[Array], Array]
 SCALES = 1, 1.5, 2, 3, 4, 6, 8
 SAMPLE, LEAST_VIEW, LEAST_SIDE = 128, 64, 160  # pixels: of the picture, and twice as reduced
 NOTHING = 0.4  # grey levels
+RHYTHMIC = 0.2  # twice the most repetition that made-up rain shows
 
 
 class Samples(NamedTuple):
@@ -41,7 +42,7 @@ class Signs(NamedTuple):
 
 
 # A logistic regression: `python benchmarks/deraining.py DATA --fit` prints it.
-WEIGHTS, BIAS = Signs(0.76, 1.64, -0.79, -25.09, -14.81), 3.05
+WEIGHTS, BIAS = Signs(1.25, 0.87, -2.96, -36.63, -15.02), 3.01
 
 
 class Rainfall(NamedTuple):
@@ -52,11 +53,11 @@ class Rainfall(NamedTuple):
 def find_rain(pixels: Array, derain: Derain) -> Rainfall:
     surveyed = survey(pixels, derain)
     best = plainest(surveyed)
-    if (amount := best.amount()) < NOTHING:
+    if (amount := best.amount()) < NOTHING or (seen := signs(best)).repetition > RHYTHMIC:
         return Rainfall([1], -np.inf)
     # Thin streaks among wide ones would leave fringes, unless they go first.
     finer = [s.scale for s in surveyed if s.scale == best.scale / 2 and _fringes(s) > amount / 8]
-    return Rainfall([*finer, best.scale], float(np.dot(WEIGHTS, signs(best)) + BIAS))
+    return Rainfall([*finer, best.scale], float(np.dot(WEIGHTS, seen) + BIAS))
 
 
 def derained(values: Array, derain: Derain, scale: float) -> Array:
