@@ -17,7 +17,7 @@ Derain = Callable[[Array], Array]
 SCALES = 1, 1.5, 2, 3, 4, 6, 8
 SAMPLE, LEAST_VIEW, LEAST_SIDE = 128, 64, 160  # pixels: of the picture, and twice as reduced
 NOTHING = 0.4  # grey levels
-RHYTHMIC = 0.2  # twice the most repetition that made-up rain shows
+RHYTHMIC = 0.14  # twice the most repetition that made-up rain shows
 
 
 class Samples(NamedTuple):
@@ -103,17 +103,19 @@ def signs(samples: Samples) -> Signs:
         spread=np.log(np.mean(_blocks(alone, 32) > 0.01) + 0.03),
         attachment=shared / np.sqrt(own * other + 1e-12),
         disorder=np.average(abs(turns), weights=weights) - abs(usual),
-        repetition=_repetition((taken * across.conj()).real, across),
+        repetition=_repetition(taken, taken + left, across),
     )
 
 
-def _repetition(streaks: Array, across: complex) -> float:
-    """The share of the streaks' variance that a shift off their own lines can explain."""
-    likeness = np.fft.irfft2(abs(np.fft.rfft2(streaks)) ** 2, streaks.shape[1:])
-    down, right = (np.fft.fftfreq(n, 1 / n) for n in streaks.shape[1:])
+def _repetition(taken: Array, seen: Array, across: complex) -> float:
+    """How well what was taken matches the picture off its own lines, as a railing does."""
+    streaks, scene = ((slopes * across.conjugate()).real for slopes in (taken, seen))
+    size = streaks.shape[1:]
+    likeness = np.fft.irfft2(np.fft.rfft2(streaks).conj() * np.fft.rfft2(scene), size)
+    down, right = (np.fft.fftfreq(n, 1 / n) for n in size)
     aside = abs(right * across.real + down[:, None] * across.imag) > 5
-    energies = likeness[:, 0, 0] + 1e-6
-    return float(np.average(likeness[:, aside].max(1) / energies, weights=np.sqrt(energies)) ** 2)
+    perfect = np.linalg.norm(streaks, axis=(1, 2)) @ np.linalg.norm(scene, axis=(1, 2))
+    return float(likeness[:, aside].max(1).sum() / (perfect + 1e-6)) ** 2
 
 
 def _fringes(samples: Samples) -> float:
