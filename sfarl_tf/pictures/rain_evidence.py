@@ -42,7 +42,7 @@ class Signs(NamedTuple):
 
 
 # A logistic regression: `python benchmarks/deraining.py DATA --fit` prints it.
-WEIGHTS, BIAS = Signs(1.25, 0.87, -2.96, -36.63, -15.02), 3.01
+WEIGHTS, BIAS = Signs(1.2, 0.96, -3.11, -28.11, -22.38), 2.87
 
 
 class Rainfall(NamedTuple):
