@@ -32,8 +32,9 @@ def strip(file: BinaryIO, further: Iterable[Span]) -> None:
         kept += [(tag.valueoffset, tag.valuebytecount) for tag in tags]
         kept += zip(page.dataoffsets, page.databytecounts, strict=False)
         patches += _directory(file, tiff.tiff, page, tags)
-    end = 0
-    for start, length in [*sorted(kept), (file.seek(0, 2), 0)]:
+    end, size = 0, file.seek(0, 2)
+    inside = sorted(span for span in kept if span[0] < size)  # a damaged offset may point anywhere
+    for start, length in [*inside, (size, 0)]:
         for at in range(end, start, _CHUNK):
             file.seek(at)
             file.write(bytes(min(start - at, _CHUNK)))
