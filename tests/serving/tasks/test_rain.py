@@ -27,7 +27,7 @@ def gain(wet, restored, clean):
 def test_rain_of_any_size_goes(planes):
     pairs = ([enlarged(x[planes], n) for x in (rainy(CLEAN, 1), CLEAN)] for n in (1, 2, 3))
     own, *larger = (gain(wet, DERAIN(wet), clean) for wet, clean in pairs)
-    assert own > 5 and min(larger) > own - 1
+    assert min(own, *larger) > max(6, own - 1)
 
 
 def test_fine_detail_under_large_rain_stays_and_tiles_agree(tmp_path, sfarl):
