@@ -7,20 +7,24 @@ import numpy as np
 from PIL import Image
 
 from sfarl_tf.pictures import Picture
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.pixels import Array, is_grey
 from sfarl_tf.pictures.units import Survey, Units
+from sfarl_tf.specs.metadata import Metadata
 
 from .tasks import Hints, Restored
 
 CELL, REGION = 4, 8.0  # pixels; the mean is kept under a Gaussian of this σ
 
 
-def units_for(pixels: Array, hints: Hints) -> Units | None:
+def units_for(pixels: Array, hints: Hints, model: Metadata) -> Units | None:
     """None for an ordinary photograph."""
-    if hints.units or pixels.dtype == np.uint8:
-        return hints.units
-    units = Survey().add(pixels).units()
-    return units if units.scaled or units.missing(pixels).any() else None
+    stretches = model.task == "denoise" and model.gated
+    may_be_dim = stretches and (pixels.ndim == 2 or is_grey(pixels))
+    if pixels.dtype == np.uint8 and not (hints.units or may_be_dim):
+        return None
+    units = hints.units or Survey().add(pixels).units()
+    units = units.stretched() if stretches else units
+    return units if hints.units or units.scaled or units.missing(pixels).any() else None
 
 
 def in_true_units(

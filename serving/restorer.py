@@ -126,7 +126,7 @@ class Restorer:
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         """For the batch."""
-        if units := units_for(pixels := picture.pixels, hints):
+        if units := units_for(pixels := picture.pixels, hints, self.metadata):
             return in_true_units(self._treat, picture, hints, units, self._task.keeps_means)
         restored = self._treat(picture, hints)
         if restored.changed and pixels.dtype.kind == "f" and 0 <= pixels.min() <= pixels.max() <= 1:

@@ -32,11 +32,13 @@ class Scene:
     kernel: str | None = None
     shift: Shift = (0.0, 0.0)
 
-    def read(self) -> list[Array]:
+    def read(self, stretch: bool = False) -> list[Array]:
         """The clean pixels, and then any degraded ones, as serving will see them."""
         pictures = [read_picture(path).pixels for path in (self.clean, self.degraded) if path]
-        if pictures[-1].dtype != np.uint8 and (units := Survey().add(pictures[-1]).units()).scaled:
-            pictures = [units.to_values(pixels) for pixels in pictures]
+        if stretch or pictures[-1].dtype != np.uint8:
+            units = Survey().add(pictures[-1]).units()
+            if (units := units.stretched() if stretch else units).scaled:
+                pictures = [units.to_values(pixels) for pixels in pictures]
         if pictures[0].ndim != pictures[-1].ndim:
             pictures = [luma(to_unit(pixels)) for pixels in pictures]
         return list(aligned(pictures[0], pictures[1], self.shift)) if self.degraded else pictures

@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .pixels import Array
+from .pixels import Array, is_grey
 
 MOST_SAMPLES = 100_000
 LEAST_SPAN = 0.3  # of its type's range, that a photograph fills. 14 bits in 16 fill a quarter
+DIM = 0.25  # of white, that half of a micrograph or a night sky lies under
 HEADROOM = 0.1  # above the brightest, which would otherwise be taken for burnt out
 
 
@@ -19,6 +20,11 @@ class Units(NamedTuple):
     grey_level: float  # what a σ of 1 means
     no_data: float | None = None
     scaled: bool = True  # False for what was a photograph's range already
+    dim: tuple[float, float] | None = None  # the `low` and `high` of dim grey counts in that range
+
+    def stretched(self) -> "Units":
+        """For a model that finds the noise itself: dim counts are an instrument's, in any type."""
+        return Units(*self.dim, self.grey_level, self.no_data) if self.dim else self
 
     def missing(self, pixels: Array) -> Array:
         return _missing(pixels, self.no_data)
@@ -47,8 +53,11 @@ class Survey:
         self._samples: list[Array] = []
         self._least, self._most = np.inf, -np.inf
         self._dtype: np.dtype[Any] = np.dtype(np.uint8)
+        self._grey = True
 
     def add(self, pixels: Array) -> "Survey":
+        pixels = pixels[..., 0] if pixels.ndim == 3 and is_grey(pixels) else pixels
+        self._grey &= pixels.ndim == 2
         self._dtype, gaps = pixels.dtype, _missing(pixels, self._no_data)
         if (known := pixels[~gaps] if gaps.any() else pixels.ravel()).size:
             self._least, self._most = min(self._least, known.min()), max(self._most, known.max())
@@ -69,17 +78,27 @@ class Survey:
         if not most > least:
             return plain if nominal else plain._replace(scaled=True)
         samples = np.concatenate(self._samples)
-        dim, dark, light, bright = np.quantile(samples, [0.001, 0.1, 0.9, 0.999])
+        darkest, dark, middle, light, bright = np.quantile(samples, [0.001, 0.1, 0.5, 0.9, 0.999])
+        span = bright - darkest or most - least
+        low, high = max(least, darkest - span / 4), min(most, bright + span)
+        burnt_out = np.mean(samples >= most) > 0.002
+        own = float(low), float(high + (0 if burnt_out else HEADROOM * (high - low)))
+
         within = not floats or (dark > -0.2 and light < 1.2)
         from_8_bits = white == 255 or (white == 65535 and not (samples % 257).any())
         hazy = floats and most >= LEAST_SPAN and most - least >= LEAST_SPAN / 15
-        if nominal and (from_8_bits or (within and (hazy or most - least >= LEAST_SPAN * white))):
-            return plain
-        span = bright - dim or most - least
-        low, high = max(least, dim - span / 4), min(most, bright + span)
-        burnt_out = np.mean(samples >= most) > 0.002
-        high += 0 if burnt_out else HEADROOM * (high - low)
-        return plain._replace(low=float(low), high=float(high), scaled=True)
+        if not (
+            nominal and (from_8_bits or (within and (hazy or most - least >= LEAST_SPAN * white)))
+        ):
+            return Units(*own, plain.grey_level, self._no_data)
+        counts = self._grey and least >= 0 and middle < DIM * white and not _cut_off(samples)
+        return plain._replace(dim=own) if counts else plain
+
+
+def _cut_off(samples: Array) -> bool:
+    """Whether noise piles up at black, which has raised the mean. Rare photons thin out instead."""
+    least, second, third = np.append(np.unique(samples, return_counts=True)[1], [0, 0])[:3]
+    return bool(least > max(0.03 * len(samples), 4 * second) and third > second / 2)
 
 
 def _missing(pixels: Array, no_data: float | None) -> Array:

@@ -37,16 +37,30 @@ def test_sigma_and_kernels_work_on_ten_bits(camera, denoise):
     assert psnr(dark, clean) > psnr(deblur(blurred, kernel=SHAKE), clean) - 0.3
 
 
-@pytest.mark.parametrize("photons", [1, 2.3, 30])
-def test_the_mean_of_a_region_is_kept(photons, denoise):
+@pytest.mark.parametrize(("photons", "dtype"), [(1, "u2"), (30, "u2"), (1, "u1"), (2.3, "u1")])
+def test_the_mean_of_a_region_is_kept(photons, dtype, denoise):
     light = np.kron([[1, 3], [8, 1.5]], np.ones((96, 96))) * photons
-    counts = np.random.default_rng(0).poisson(light).astype("u2")
+    counts = np.random.default_rng(0).poisson(light).astype(dtype)
     result = denoise(counts)
     before, after = (
         x.reshape(2, 96, 2, 96)[:, 8:-8, :, 8:-8].mean((1, 3)) for x in (counts, result)
     )
     np.testing.assert_allclose(after, before, rtol=0.01)
     assert np.std(result - light) < 0.5 * np.std(counts - light)
+
+
+def test_a_dim_micrograph_gives_one_result_in_any_type(denoise):
+    light = (CLEAN / 255) ** 3 * 4
+    counts = (np.random.default_rng(0).poisson(light) * 20 + 3).clip(0, 255).astype("u1")
+    results = [denoise(counts), denoise(counts / 255) * 255, denoise(counts * 8.0 - 700) / 8 + 87.5]
+    assert np.ptp([psnr(x / 255, (light * 20 + 3) / 255) for x in results]) < 0.1
+    assert results[0].mean() == pytest.approx(counts.mean(), rel=0.002)
+    assert np.array_equal(denoise(np.dstack([counts] * 3))[..., 1], results[0])
+
+
+def test_a_dark_photograph_loses_the_bias_of_clipped_noise(denoise):
+    night = np.rint(np.random.default_rng(0).normal(10, 25, (96, 96))).clip(0, 255).astype("u1")
+    assert abs(denoise(night).mean() - 10) < abs(night.mean() - 10) / 2
 
 
 def test_gaps_and_stars_stay(denoise):

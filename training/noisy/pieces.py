@@ -41,7 +41,7 @@ def _pieces_of(path: Path, most_pixels: float) -> list[Piece]:
         kept[channel] += _cut(pixels[..., 0] if pixels.ndim == 3 and is_grey(pixels) else pixels)
     found = []
     for channel, parts in kept.items():
-        units, share = surveys[channel].units(), most_pixels / len(kept)
+        units, share = surveys[channel].units().stretched(), most_pixels / len(kept)
         count = min(max(round(share / (1 + np.prod(parts[0].shape[:2]))), 1), len(parts))
         chosen = (parts[(2 * i + 1) * len(parts) // (2 * count)] for i in range(count))
         found += [Piece((path, channel), units.to_values(part)) for part in chosen]
