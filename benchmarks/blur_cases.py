@@ -86,11 +86,20 @@ def _soft_bars(photo: Array, rng: Generator) -> Array:
     return _enlarged(draw("bars", len(photo), rng, lambda: photo), rng)
 
 
+def _foreshortened(photo: Array, rng: Generator) -> Array:
+    """A floor or a wall, seen at a slant by a soft lens, has longer detail one way than the other."""
+    side = len(photo)
+    strip = _facade(photo, rng)[-round(side / rng.uniform(1.8, 3)) :, : round(side / 1.2)]
+    planes = resized(np.moveaxis(strip, 2, 0), side, side)
+    return np.rot90(np.moveaxis(planes, 0, 2).clip(0, 1), rng.integers(2))
+
+
 SHARP: dict[str, Callable[[Array, Generator], Array]] = {
     "photograph": lambda photo, rng: photo,
     "enlarged": _enlarged,
     "facade": _facade,
     "soft bars": _soft_bars,
+    "foreshortened": _foreshortened,
     "railings": lambda photo, rng: draw("bars", len(photo), rng, lambda: photo),
     "text": lambda photo, rng: draw("text", len(photo), rng),
     "screen": _screen,

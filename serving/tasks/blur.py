@@ -46,10 +46,12 @@ class Blur(Task):
         return Treatment(session, restore, findings, tiling, photo.window, photo.stamps)
 
     def _found(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
-        from sfarl_tf.kernels.estimation import finding, photograph, regions
+        from sfarl_tf.kernels.estimation import finding, photograph, polish, regions
 
         photo = photograph.Photograph.within(pixels)
         blur = finding.find_blur(photo, hints.kernel_size, hints.estimator)
+        if blur.rough and (usual := opened(self.models[0])).metadata.gated:
+            blur = blur._replace(kernel=polish.polished(photo, blur.kernel, usual.restore))
         findings = Findings(None, blur.kernel, {"blur": blur.facts()})
         if blur.doubt:
             note = f"no blur was found ({blur.doubt}), so it is left as it is"

@@ -11,6 +11,8 @@ from sfarl_tf.kernels.estimation.blind import best_region
 from sfarl_tf.kernels.estimation.defocus import fit_lens
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
 from sfarl_tf.kernels.estimation.photograph import Photograph
+from sfarl_tf.kernels.estimation.polish import polished
+from sfarl_tf.kernels.estimation.pyramid import off_the_rim
 from sfarl_tf.kernels.estimation.regions import refined
 from sfarl_tf.pictures.metrics import score
 
@@ -32,6 +34,25 @@ def test_an_imagined_shake_is_rejected(camera, monkeypatch):
     monkeypatch.setitem(ESTIMATORS, "l0", lambda blurred, size: SHAKE)
     assert estimate_kernel(shaken(camera, SHAKE.T[::-1])[0]).max() != SHAKE.max()
     assert estimate_kernel(shaken(camera)[0]).max() == SHAKE.max()
+
+
+def test_a_wall_seen_at_a_slant_is_not_shaken():
+    assert estimate_kernel(skimage.data.brick()).shape == (1, 1)
+
+
+def test_the_model_makes_a_rough_kernel_truer(camera):
+    (blurred, clean), deblur = shaken(camera), Restorer("deblur")
+    rough = normalise(ndimage.gaussian_filter(np.pad(SHAKE, 2), 0.9))
+    better = polished(Photograph.within(blurred), rough, lambda y, k: deblur(y, kernel=k))
+    before, after = (score(deblur(blurred, kernel=k), clean, True).psnr for k in (rough, better))
+    assert after > before + 0.5
+
+
+def test_what_piles_up_on_a_kernels_rim_is_dropped():
+    kernel = np.pad(SHAKE, 6)
+    piled = kernel + np.pad(np.full((1, 5), 0.02), [(0, len(kernel) - 1), (4, len(kernel) - 9)])
+    np.testing.assert_allclose(off_the_rim(piled), kernel, atol=1e-6)
+    np.testing.assert_allclose(off_the_rim(line := motion(15)), line, atol=1e-6)
 
 
 def test_a_frame_and_bars_are_found_to_the_pixel(camera):

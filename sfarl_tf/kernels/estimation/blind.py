@@ -21,7 +21,7 @@ ESTIMATORS: dict[str, Callable[[Array, int], Array]] = {
 
 
 def estimate_shake(plane: Array, size: int, estimator: str) -> Array:
-    return _centred(ESTIMATORS[estimator](plane, size), size)
+    return centred(ESTIMATORS[estimator](plane, size), size)
 
 
 def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window:
@@ -47,7 +47,7 @@ def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window
     return np.s_[top : top + side, left : left + side]
 
 
-def _centred(kernel: Array, size: int) -> Array:
+def centred(kernel: Array, size: int) -> Array:
     """Its weight in the middle, as far as `size` allows, so that the picture stays in place."""
     support, most = np.argwhere(kernel > 0), (size - 1) // 2
     low, high = support.min(0), support.max(0)

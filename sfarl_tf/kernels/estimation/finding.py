@@ -36,6 +36,7 @@ class Blur(NamedTuple):
     size: float  # pixels: a shake's length, a disk's radius, or a Gaussian's σ
     odds: float  # the log odds that undoing it gives a better picture
     doubt: str | None = None  # why it is not believed
+    rough: bool = False  # an estimator's kernel, and not a formula's
 
     def facts(self) -> dict[str, str | float]:
         confidence = round(float(special.expit(self.odds)), 3)
@@ -75,7 +76,7 @@ def _none(doubt: str, odds: float = -np.inf) -> Blur:
 
 
 def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator[Blur]:
-    """The log odds are logistic fits to the cases of benchmarks/blur_cases.py, with seed 0."""
+    """The log odds were fitted to the cases of benchmarks/blur_cases.py, with seed 0."""
     shorter = min(photo.pixels.shape[:2])
     bound = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
     region = best_region(photo.pixels, side := max(REGION, 6 * bound))
@@ -111,12 +112,14 @@ def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
     straight = across < min(along / 3.5, 2) and e.imprint > 0.95 and sharpest < 0.22
     phase = max(e.phase, USUAL_PHASE) if straight else e.phase
     ringing = 8.2 * e.steepening + 0.57 * e.clipping
-    return 6.7 + 1.5 * e.imprint + 84 * phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
+    # A spectrum that dips much less than the kernel's, or much more, has its shape from the scene.
+    imprinted = float(np.interp(e.imprint, [0, 0.7, 1.4, 2], [-13, 1.05, 2.1, -3]))
+    return 6.7 + imprinted + 84 * phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
 
 
 def _softness_odds(plane: Array, lens: Lens, sharpest: float) -> float:
     e, softness = examine(plane, gaussian(lens.sigma)), min(lens.softness, 2.5)
-    return -9.8 + 4.1 * e.imprint + 1.7 * softness - 1.4 * e.overshoot - 7.4 * sharpest
+    return -9.8 + 4.1 * min(e.imprint, 1.6) + 1.7 * softness - 1.4 * e.overshoot - 7.4 * sharpest
 
 
 def _as_straight(line: Line, witnesses: list[Array]) -> Blur:
@@ -129,7 +132,7 @@ def _as_estimated(kernel: Array, odds: float) -> Blur:
     if is_round(kernel, tolerance=0.45):  # a real lens's disk may leave no clear rings
         return Blur("defocus", kernel, 2 * _spreads(kernel)[1], odds)
     length = np.ptp(np.argwhere(kernel > 0.1 * kernel.max()), axis=0) + 1
-    return Blur("shake", kernel, float(length.max()), odds)
+    return Blur("shake", kernel, float(length.max()), odds, rough=True)
 
 
 def _spreads(kernel: Array) -> list[float]:

@@ -13,6 +13,7 @@ from .pyramid import (
     divergence,
     gradients,
     levels,
+    off_the_rim,
     tidy,
 )
 
@@ -48,6 +49,7 @@ def _fitted(
             fit = KernelFit(scale, _few_edges(scale, kernel, next(prices)))
             ridge = 1 + 0.05 * fit.energy * min(1, scale.side / 50)
             kernel = tidy(fit.solve(kernel, ridge, toll, steps=60), floor=0.04, crumbs=0.02)
+            kernel = off_the_rim(kernel) if scale.finest else kernel
         return kernel
 
     blurred = blurred * (CONTRAST / (blurred.std() + 1e-6))

@@ -35,7 +35,7 @@ def examine(plane: Array, kernel: Array) -> Evidence:
     phases = np.array([_sparsity(a) - _sparsity(b) for a, b in zip(right, wrong, strict=True)])
     gains = np.log([_rms(a) / _rms(b) for a, b in zip(right, before, strict=True)])
     return Evidence(
-        imprint=float(np.clip(imprint(plane, kernel), -0.5, 1.6)),
+        imprint=imprint(plane, kernel),
         phase=weights @ phases - 0.6 * np.sqrt(weights @ (phases - weights @ phases) ** 2),
         steepening=weights @ gains,
         sparsity=_sparsity(_slopes(restored)),

@@ -94,6 +94,14 @@ def tidy(kernel: Array, floor: float, crumbs: float = 0.0) -> Array:
     return (kernel / kernel.sum()).astype(np.float32)
 
 
+def off_the_rim(kernel: Array) -> Array:
+    """Without islands along the sides of its square, where a fit piles what it cannot explain."""
+    islands = ndimage.label(kernel, np.ones((3, 3)))[0]
+    masses = np.bincount(islands.ravel(), kernel.ravel())
+    inner = np.bincount(islands[2:-2, 2:-2].ravel(), kernel[2:-2, 2:-2].ravel(), len(masses))
+    return tidy(kernel * ((inner > masses / 2) | (masses > 0.25))[islands], 0)
+
+
 def point(side: int) -> Array:
     return np.pad(np.ones((1, 1), np.float32), side // 2)
 

@@ -1,0 +1,39 @@
+"""A kernel fitted again, to the edges of the picture that a model restores with it.
+
+The model has learned to allow for a kernel's errors, so its edges are truer than an estimator's.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sfarl_tf.pictures.pixels import Array
+
+from .blind import best_region, centred
+from .photograph import Photograph
+from .pyramid import KernelFit, Scale, gradients, off_the_rim, tidy
+
+Deblur = Callable[[Array, Array], Array]  # a plane and a kernel → the restored plane
+ROUNDS, REGION = 2, 512
+ROOM = 4  # pixels that the kernel may grow by on each side
+EDGES = 0.25  # the share of pixels that count as edges. The rest would bring back the noise
+
+
+def polished(photo: Photograph, kernel: Array, deblur: Deblur) -> Array:
+    plane = photo.plane(best_region(photo.pixels, max(REGION, 6 * len(kernel))))
+    for _ in range(ROUNDS):
+        kernel = _refitted(plane, deblur(plane, kernel), kernel)
+    return kernel
+
+
+def _refitted(plane: Array, restored: Array, kernel: Array) -> Array:
+    wider = np.pad(kernel, ROOM)
+    blurred, sharp = (Scale(x, wider, finest=True) for x in (plane, restored))
+    down, across = gradients(sharp.blurred)
+    strength = down * down + across * across
+    kept = strength >= np.quantile(strength[blurred.trusted], 1 - EDGES)
+    fit = KernelFit(blurred, (down * kept, across * kept))
+    if not fit.energy > 0:
+        return kernel
+    better = fit.solve(wider, ridge=3e-3 * fit.energy, toll=0, steps=100)
+    return centred(off_the_rim(tidy(better, floor=0.025, crumbs=0.02)), len(wider))
