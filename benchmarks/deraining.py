@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from sfarl_tf import Restorer
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.pictures.rain_evidence import NOTHING, Signs, find_rain, plainest, signs, survey
+from sfarl_tf.pictures.rain_evidence import Signs, find_rain, judged, plainest, survey
 from sfarl_tf.serving.session import Model, Session
 from sfarl_tf.serving.tasks.rain import LIKELY, POSSIBLE
 
@@ -45,10 +45,8 @@ def rows(data: Path) -> Iterator[list[object]]:
 
 def fit(data: Path, session: Session, count: int) -> tuple[Signs, float]:
     cases = made(data, count, FITTED_ON)
-    found = [(plainest(survey(c.pixels, session.restore)), c.kind) for c in cases]
-    x, y = zip(
-        *((signs(s), kind in WET) for s, kind in found if s.amount() >= NOTHING), strict=True
-    )
+    found = [(judged(plainest(survey(c.pixels, session.restore))), c.kind) for c in cases]
+    x, y = zip(*((signs, kind in WET) for signs, kind in found if signs), strict=True)
     spreads, sides = np.std(x, 0), np.where(y, 1, -1)
 
     def loss(weights: Array) -> float:

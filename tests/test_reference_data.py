@@ -54,3 +54,8 @@ def test_shipped_models_keep_their_scores(command, folder, least, data, tmp_path
         sfarl(*command, data / folder / "degraded", "-o", tmp_path, "--format", "png").status == 0
     )
     assert mean_psnr(sfarl, tmp_path, data / folder / "clean") >= least
+
+
+def test_rain_is_found_in_a_thumbnail(data):
+    wet = load(data / "real/rain/134.jpg")
+    assert (wet - Restorer.for_task("derain")(wet).astype(int)).std() > 2

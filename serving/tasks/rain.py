@@ -14,6 +14,7 @@ NONE_FOUND = Findings(
 )
 # Log odds. Someone who asks for rain to go knows that there is some; `restore` must be surer.
 POSSIBLE, LIKELY = -2.0, -0.3
+THUMBNAIL, ENLARGED = 400, 0.625  # in so few pixels, streaks may be finer than the models know
 
 
 class Rain(Task):
@@ -29,6 +30,8 @@ class Rain(Task):
         if not mine or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
             return Treatment(session, session.restore)
         rain = find_rain(pixels, session.restore)
+        if rain.odds < POSSIBLE and max(pixels.shape[:2]) < THUMBNAIL:
+            rain = find_rain(pixels, session.restore, [ENLARGED])
         if rain.odds < POSSIBLE:
             return Treatment(session, None, NONE_FOUND)
         return _at_scales(session, rain.scales, rain.odds > LIKELY)

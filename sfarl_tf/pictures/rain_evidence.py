@@ -4,7 +4,7 @@ A model sees only a neighbourhood, where a railing can pass for rain. The whole 
 apart, since rain is all over it, runs one way, keeps no rhythm, and pays no heed to the scene.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
 
@@ -21,16 +21,10 @@ RHYTHMIC = 0.14  # twice the most repetition that made-up rain shows
 
 
 class Samples(NamedTuple):
-    """Each is [count, H, W], in grey levels."""
-
     scale: float
-    seen: Array
+    seen: Array  # [count, H, W], in grey levels
     taken: Array
-
-    def amount(self) -> float:
-        """Of their middles at full size, so that every scale is judged on the same pixels."""
-        whole = (rescaled(x, self.scale) for x in self.taken)
-        return _rms([_square(x, np.divide(x.shape, 2), SAMPLE) for x in whole])
+    amount: float  # of their middles at full size, so that every scale is judged on the same pixels
 
 
 class Signs(NamedTuple):
@@ -50,14 +44,22 @@ class Rainfall(NamedTuple):
     odds: float  # their logarithm: 0 is even
 
 
-def find_rain(pixels: Array, derain: Derain) -> Rainfall:
-    surveyed = survey(pixels, derain)
-    best = plainest(surveyed)
-    if (amount := best.amount()) < NOTHING or (seen := signs(best)).repetition > RHYTHMIC:
+def find_rain(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -> Rainfall:
+    surveyed = survey(pixels, derain, scales)
+    if (seen := judged(best := plainest(surveyed))) is None:
         return Rainfall([1], -np.inf)
     # Thin streaks among wide ones would leave fringes, unless they go first.
-    finer = [s.scale for s in surveyed if s.scale == best.scale / 2 and _fringes(s) > amount / 8]
+    finer = [
+        s.scale for s in surveyed if s.scale == best.scale / 2 and _fringes(s) > best.amount / 8
+    ]
     return Rainfall([*finer, best.scale], float(np.dot(WEIGHTS, seen) + BIAS))
+
+
+def judged(samples: Samples) -> Signs | None:
+    """None for what is plainly no rain."""
+    return (
+        None if samples.amount < NOTHING or (seen := signs(samples)).repetition > RHYTHMIC else seen
+    )
 
 
 def derained(values: Array, derain: Derain, scale: float) -> Array:
@@ -66,7 +68,7 @@ def derained(values: Array, derain: Derain, scale: float) -> Array:
     return values - rescaled(view - derain(view), scale, values.shape).clip(0)
 
 
-def survey(pixels: Array, derain: Derain) -> list[Samples]:
+def survey(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -> list[Samples]:
     shape = np.array(pixels.shape[:2])
     counts = np.minimum([2, 3] if shape[0] < shape[1] else [3, 2], np.maximum(shape // SAMPLE, 1))
     places = [(np.arange(k) + 0.5) * n / k for k, n in zip(counts, shape, strict=True)]
@@ -75,14 +77,16 @@ def survey(pixels: Array, derain: Derain) -> list[Samples]:
         side = max(SAMPLE, LEAST_VIEW * scale)
         views = [rescaled(to_unit(_square(pixels, p, side)), 1 / scale) for p in product(*places)]
         seen, left = (255 * np.array([luma(x) for x in xs]) for xs in (views, map(derain, views)))
-        return Samples(scale, seen, seen - left)
+        whole = (rescaled(x, scale) for x in seen - left)
+        amount = _rms([_square(x, np.divide(x.shape, 2), SAMPLE) for x in whole])
+        return Samples(scale, seen, seen - left, amount)
 
-    return [at(scale) for scale in SCALES if scale == 1 or shape.min() / scale >= LEAST_SIDE]
+    return [at(scale) for scale in scales if scale <= 1 or shape.min() / scale >= LEAST_SIDE]
 
 
 def plainest(surveyed: list[Samples]) -> Samples:
     """Where the model takes most. A near tie goes to the finer, whose mistakes are smaller."""
-    return max(surveyed, key=lambda samples: samples.amount() / samples.scale**0.1)
+    return max(surveyed, key=lambda samples: samples.amount / samples.scale**0.1)
 
 
 def signs(samples: Samples) -> Signs:
