@@ -11,7 +11,7 @@ import numpy as np
 from .pixels import Array, to_unit
 
 BLOCK, MOST_BLOCKS = 16, 1200
-PLAIN = 8  # the models hardly ever take this much from a tenth of a clean picture
+PLAIN = 11  # the models hardly ever take this much from a tenth of a clean picture
 
 
 class Evidence(NamedTuple):
