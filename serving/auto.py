@@ -17,7 +17,7 @@ from .tasks import TASKS, Findings, Hints, Restored
 
 KINDS = [kind for task in TASKS.values() for kind in task.kinds]
 _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": TASKS["deblur"].kinds}
-FAINT = 4.0  # grey levels of noise. The blur models take this much away themselves
+FAINT, LEFT = 4.0, 3.0  # grey levels of noise: what the blur models remove, and are left to
 
 Kinds = str | Iterable[str]
 
@@ -94,9 +94,14 @@ class AutoRestorer:
             return self._then("denoise", [], picture, hints)
         dry = self._then("derain", [], picture, hints)
         clean = self._then("denoise", dry, picture, hints)
-        faint = not clean or clean[-1].findings.facts.get("sigma", 0) < FAINT
-        sharp = self._then("deblur", before := dry if faint else clean, picture, hints)
-        return clean if sharp is before else sharp
+        if clean is dry or (sigma := clean[-1].findings.facts["sigma"]) < FAINT:
+            sharp = self._then("deblur", dry, picture, hints)
+            return clean if sharp is dry else sharp
+        # Wiped quite smooth, any soft picture would look shaken.
+        noisy, smooth = dry[-1].picture if dry else picture, clean[-1].picture
+        grainy = [*dry, clean[-1]._replace(picture=_mixed(noisy, smooth, 1 - LEFT / sigma))]
+        sharp = self._then("deblur", grainy, picture, hints)
+        return clean if sharp is grainy else sharp
 
     def _then(
         self, task: str, steps: list[Restored], picture: Picture, hints: Hints

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfarl_tf.pictures.noise_evidence import kinds_removed
+from sfarl_tf.pictures.noise_evidence import Removed, what_was_removed
 from sfarl_tf.pictures.noise_level import estimate_sigma, removed_sigma
 from sfarl_tf.pictures.pixels import Array
 
@@ -42,10 +42,13 @@ class Noise(Task):
         if treatment.findings.facts["sigma"] is not None:
             return treatment
         # A user's own model may be for damage of any kind.
-        kinds = kinds_removed(before, after) if treatment.session.name in self.models else ["noise"]
+        mine = treatment.session.name in self.models
+        kinds, certain = what_was_removed(before, after) if mine else Removed(["noise"])
         if not kinds:
             return Treatment(treatment.session, None, NONE_FOUND)
-        return replace(treatment, findings=_level(255 * removed_sigma(before, after), kinds))
+        # Someone who asks for noise to go knows that there is some; `restore` must be surer.
+        named = kinds if certain else []
+        return replace(treatment, findings=_level(255 * removed_sigma(before, after), named))
 
 
 def _level(sigma: float | None, kinds: Sequence[str] = ("noise",)) -> Findings:

@@ -15,42 +15,57 @@ PLAIN = 11  # the models hardly ever take this much from a tenth of a clean pict
 
 
 class Evidence(NamedTuple):
-    floor: float  # taken from the smoothest parts
-    patch: float  # taken from a tenth of the picture, where that is plainly more than texture
-    blocks: float  # taken from the steps along JPEG's grid
+    floor: float = 0  # taken from the smoothest parts
+    patch: float = 0  # taken from a tenth of the picture, where that is plainly more than texture
+    blocks: float = 0  # taken from the steps along JPEG's grid
+    throughout: float = 0  # taken from nine tenths of the middle tones, unless all is texture
+    colour: float = 0  # taken from a quarter of the picture, where most of it was colour
+
+
+class Removed(NamedTuple):
+    kinds: list[str]  # some of "noise" and "jpeg"; neither, if it was the picture's own texture
+    certain: bool = True  # sand, or a film's faint grain, would not have given this
 
 
 # On the training photographs, these spare most clean ones, and cost damaged ones under 0.1 dB.
-ENOUGH = Evidence(floor=1.3, patch=4.0, blocks=0.5)
+ENOUGH = Evidence(floor=1.3, patch=4.0, blocks=0.5, throughout=1.2, colour=1.8)
 # A camera's whole frame has little texture as fine as its noise, so fainter noise is believed.
-FRAME_PIXELS, ENOUGH_IN_A_FRAME = 2e6, ENOUGH._replace(floor=0.8)
+FRAME_PIXELS, ENOUGH_IN_A_FRAME = 2e6, ENOUGH._replace(floor=0.8, throughout=0.9)
 BESIDE_BLOCKS = 4.0
 
 
-def kinds_removed(before: Array, after: Array) -> list[str]:
-    """Some of "noise" and "jpeg"; or neither, if it was the picture's own texture."""
+def what_was_removed(before: Array, after: Array) -> Removed:
     if min(before.shape[:2]) < 4 * BLOCK:
-        return ["noise"]  # too small to judge
+        return Removed(["noise"])  # too small to judge
     enough = ENOUGH_IN_A_FRAME if before.shape[0] * before.shape[1] > FRAME_PIXELS else ENOUGH
     found = evidence(before, after)
     if found.blocks > enough.blocks:  # its blocks alone account for a few levels
-        return ["noise"] * (found.floor > BESIDE_BLOCKS) + ["jpeg"]
-    noisy = found.floor > enough.floor or found.patch > enough.patch
-    return ["noise"] * (noisy or _had_hot_pixels(before, after))
+        return Removed(["noise"] * (found.floor > BESIDE_BLOCKS) + ["jpeg"])
+    likely = found.floor > enough.floor or found.patch > enough.patch
+    widespread = found.throughout > enough.throughout or found.colour > enough.colour
+    certain = (likely and widespread) or _had_hot_pixels(before, after)
+    return Removed(["noise"] * (likely or certain), certain)
 
 
 def evidence(before: Array, after: Array) -> Evidence:
     old, new = _blocks(before), _blocks(after)
     varied = (old != old[:, :, :1, :1]).any((1, 2, 3))  # bars and burnt-out sky say nothing
     if not varied.any():
-        return Evidence(0, 0, 0)
+        return Evidence()
     old, new = old[varied], new[varied]
-    taken = np.sqrt((old - new).var((2, 3)).mean(1))
+    change = old - new
+    taken, tint = (
+        np.sqrt(x.var((2, 3)).mean(1)) for x in (change, change - change.mean(1, keepdims=True))
+    )
     left = np.sqrt(sum(np.mean(np.diff(new, axis=axis) ** 2, (1, 2, 3)) for axis in (2, 3)))
+    smooth, middle = left <= np.quantile(left, 0.25), abs(new.mean((1, 2, 3)) - 127.5) < 112
+    least = np.quantile(taken[middle] if middle.any() else taken, 0.1)
     return Evidence(
-        floor=float(np.median(taken[left <= np.quantile(left, 0.25)])),
+        floor=float(np.median(taken[smooth])),
         patch=float(np.quantile(taken * (taken > np.minimum(2 * left, PLAIN)), 0.9)),
         blocks=min(_along_a_grid(old.mean(1), new.mean(1), axis) for axis in (1, 2)),
+        throughout=float(least * (least > 0.3 * np.median(left[smooth]))),
+        colour=float(np.quantile(tint * (tint > 0.6 * taken), 0.75)),
     )
 
 

@@ -58,12 +58,18 @@ def test_a_dry_run_only_says_so(album, tmp_path, sfarl):
     assert sfarl("restore", "--dry-run", album / "sound.png").out.endswith(": sound\n")
 
 
-def test_two_kinds_are_better_than_either_command():
-    both = noisy(rainy(CLEAN), 15)
-    alone = (Restorer.for_task(task)(both) for task in ("denoise", "derain"))
-    assert (
-        psnr(restore(both) / 255, CLEAN / 255) > max(psnr(x / 255, CLEAN / 255) for x in alone) + 1
-    )
+@pytest.mark.parametrize("task", ["derain", "deblur"])
+def test_two_kinds_are_better_than_either_command(task):
+    both = noisy(rainy(CLEAN), 15) if task == "derain" else noisy(blurred(kernels.disk(4)), 10)
+    alone = (Restorer.for_task(name)(both) for name in ("denoise", task))
+    best = max(psnr(x / 255, CLEAN / 255) for x in alone)
+    assert psnr(restore(both) / 255, CLEAN / 255) > best + 1
+
+
+@pytest.mark.parametrize("name", ["grass", "gravel"])
+def test_texture_that_may_be_noise_is_left(name):
+    ground = getattr(skimage.data, name)()[:256, :256]
+    assert np.array_equal(restore(ground), ground)
 
 
 def test_python_takes_what_a_restorer_does():
