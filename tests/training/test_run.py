@@ -79,12 +79,12 @@ def test_own_pairs_in_a_given_time(task, tmp_path, sfarl):
     assert sfarl("degrade", tmp_path / "photos", "-o", tmp_path, *damage).status == 0
     kernels = ["--kernel", tmp_path / "kernels"] if task == "deblur" else []
     pairs, output = (tmp_path / "degraded", tmp_path / "clean"), tmp_path / "m.keras"
-    result = sfarl(
-        "train", "--task", task, "--pairs", *pairs, *kernels, "--minutes", 0.01, "-o", output
-    )
+    # Each stage is traced anew for greedy training. The manual's test runs the usual five.
+    (short := tmp_path / "r.toml").write_text(f'task = "{task}"\n[model]\nstages = 2')
+    result = sfarl("train", short, "--pairs", *pairs, *kernels, "--minutes", 0.01, "-o", output)
     assert result.status == 0, result.err
     a = load_model(output).architecture
-    assert (a.stages, a.blurred, a.box) == (5, task == "deblur", False)  # noise also darkens
+    assert (a.stages, a.blurred, a.box) == (2, task == "deblur", False)  # noise also darkens
     assert {row["phase"].split()[0] for row in log(output)} == {"greedy", "joint"}
 
 
