@@ -54,7 +54,7 @@ def main(data: Path) -> None:
         schedule=SCHEDULE,
     )
     noise = replace(rain, task="denoise", degradation=(Ingredient(noise=Noise()),))
-    blur = read_recipe(ROOT / "recipes/deblur-start.toml")
+    blur = read_recipe(ROOT / "recipes/deblur-rbf.toml")
     blur = replace(
         blur,
         data=replace(photos, patch=64, validation=blur.data.validation),

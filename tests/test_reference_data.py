@@ -46,7 +46,7 @@ def test_the_authors_noise_model_removes_noise(data, tmp_path, sfarl):
     ("command", "folder", "least"),
     [
         (["derain"], "rain12", 36.6),
-        (["deblur", "--model", "defocus", "--kernel", "disk:7"], "disk7", 24.88),
+        (["deblur", "--model", "defocus", "--kernel", "disk:7"], "disk7", 25.41),
     ],
 )
 def test_shipped_models_keep_their_scores(command, folder, least, data, tmp_path, sfarl):
