@@ -87,11 +87,11 @@ def _soft_bars(photo: Array, rng: Generator) -> Array:
 
 
 def _foreshortened(photo: Array, rng: Generator) -> Array:
-    """A floor or a wall, seen at a slant by a soft lens, has longer detail one way than the other."""
+    """A floor or a wall, seen at a slant by a soft lens, has detail that is longer one way."""
     side = len(photo)
     strip = _facade(photo, rng)[-round(side / rng.uniform(1.8, 3)) :, : round(side / 1.2)]
     planes = resized(np.moveaxis(strip, 2, 0), side, side)
-    return np.rot90(np.moveaxis(planes, 0, 2).clip(0, 1), rng.integers(2))
+    return np.rot90(np.moveaxis(planes, 0, 2).clip(0, 1), int(rng.integers(2)))
 
 
 SHARP: dict[str, Callable[[Array, Generator], Array]] = {

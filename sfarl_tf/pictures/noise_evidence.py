@@ -32,6 +32,7 @@ ENOUGH = Evidence(floor=1.3, patch=4.0, blocks=0.5, throughout=1.2, colour=1.8)
 # A camera's whole frame has little texture as fine as its noise, so fainter noise is believed.
 FRAME_PIXELS, ENOUGH_IN_A_FRAME = 2e6, ENOUGH._replace(floor=0.8, throughout=0.9)
 BESIDE_BLOCKS = 4.0
+HOT, SPECKLED = 2e-6, 5e-5  # shares of the samples. Texture that is wiped loses a few specks too
 
 
 def what_was_removed(before: Array, after: Array) -> Removed:
@@ -43,7 +44,8 @@ def what_was_removed(before: Array, after: Array) -> Removed:
         return Removed(["noise"] * (found.floor > BESIDE_BLOCKS) + ["jpeg"])
     likely = found.floor > enough.floor or found.patch > enough.patch
     widespread = found.throughout > enough.throughout or found.colour > enough.colour
-    certain = (likely and widespread) or _had_hot_pixels(before, after)
+    hot = SPECKLED if likely else HOT
+    certain = (likely and widespread) or _lone_changes(before, after) > 4 + hot * before.size
     return Removed(["noise"] * (likely or certain), certain)
 
 
@@ -85,8 +87,8 @@ def _along_a_grid(old: Array, new: Array, axis: int) -> float:
     return float(np.max(by_place) - np.median(by_place))
 
 
-def _had_hot_pixels(before: Array, after: Array) -> bool:
-    """Whether lone samples, more than a few, changed a great deal."""
+def _lone_changes(before: Array, after: Array) -> int:
+    """How many samples changed a great deal, and their neighbours little, as hot pixels do."""
     lone = 0
     for top in range(0, len(before), 256):
         change = abs(to_unit(before[top : top + 256]) - to_unit(after[top : top + 256]))
@@ -94,4 +96,4 @@ def _had_hot_pixels(before: Array, after: Array) -> bool:
         ring = ((0, 1), (2, 1), (1, 0), (1, 2), (1, 1))
         *beside, own = (change[rows + i, columns + j, *channel] for i, j in ring)
         lone += int(np.sum(np.max(beside, axis=0) < own / 6))
-    return bool(lone > 4 + 2e-6 * before.size)
+    return lone

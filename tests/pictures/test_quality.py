@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 import tifffile
-from helpers import load, noisy, photo, save
+from helpers import FIXTURES, load, noisy, photo, save
 from PIL import Image, JpegImagePlugin
 
 from sfarl_tf import Restorer
 
 PIXELS = noisy(photo(160, 192), 6)
+SHARPENER = FIXTURES / "released/deblur-exact.onnx"  # the sizes must not move with each new model
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "webp", "avif", "heic", "tif"])
@@ -23,10 +24,10 @@ def test_a_lossy_file_keeps_its_quality_and_size(suffix, quality, tmp_path, sfar
         "-o",
         output := tmp_path / f"b.{suffix}",
     ]
-    assert sfarl(*command, "--model", "deblur-exact").status == 0
+    assert sfarl(*command, "--model", SHARPENER).status == 0
     least = 0.6 if suffix == "tif" else 0.7  # Pillow codes a TIFF as RGB, which takes more bytes
     assert least < output.stat().st_size / source.stat().st_size < 1.5
-    sharp = Restorer("deblur-exact")(load(source), kernel="gaussian:0.6")
+    sharp = Restorer(SHARPENER)(load(source), kernel="gaussian:0.6")
     again = load(save(sharp, tmp_path / f"c.{suffix}", quality=quality, **options))
     assert np.std(load(output) - sharp.astype(float)) < 1.35 * np.std(again - sharp.astype(float))
     assert suffix != "tif" or tifffile.imread(output).shape == PIXELS.shape

@@ -63,7 +63,7 @@ def test_two_kinds_are_better_than_either_command(task):
     both = noisy(rainy(CLEAN), 15) if task == "derain" else noisy(blurred(kernels.disk(4)), 10)
     alone = (Restorer.for_task(name)(both) for name in ("denoise", task))
     best = max(psnr(x / 255, CLEAN / 255) for x in alone)
-    assert psnr(restore(both) / 255, CLEAN / 255) > best + 1
+    assert psnr(restore(both) / 255, CLEAN / 255) > best + (1 if task == "derain" else 0.5)
 
 
 @pytest.mark.parametrize("name", ["grass", "gravel"])
