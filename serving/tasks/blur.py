@@ -51,7 +51,8 @@ class Blur(Task):
         photo = photograph.Photograph.within(pixels)
         blur = finding.find_blur(photo, hints.kernel_size, hints.estimator)
         if blur.rough and (usual := opened(self.models[0])).metadata.gated:
-            blur = blur._replace(kernel=polish.polished(photo, blur.kernel, usual.restore))
+            truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
+            blur = blur._replace(kernel=truer)
         findings = Findings(None, blur.kernel, {"blur": blur.facts()})
         if blur.doubt:
             note = f"no blur was found ({blur.doubt}), so it is left as it is"

@@ -46,6 +46,9 @@ def test_the_model_makes_a_rough_kernel_truer(camera):
     better = polished(Photograph.within(blurred), rough, lambda y, k: deblur(y, kernel=k))
     before, after = (score(deblur(blurred, kernel=k), clean, True).psnr for k in (rough, better))
     assert after > before + 0.5
+    cut = normalise(SHAKE[3:-3, 3:-3])  # it would grow, were it let
+    bounded = polished(Photograph.within(blurred), cut, lambda y, k: deblur(y, kernel=k), len(cut))
+    assert len(bounded) <= len(cut)
 
 
 def test_what_piles_up_on_a_kernels_rim_is_dropped():

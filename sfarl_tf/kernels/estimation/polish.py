@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sfarl_tf.kernels.shapes import MAX_SIZE
 from sfarl_tf.pictures.pixels import Array
 
 from .blind import best_region, centred
@@ -19,21 +20,22 @@ ROOM = 4  # pixels that the kernel may grow by on each side
 EDGES = 0.25  # the share of pixels that count as edges. The rest would bring back the noise
 
 
-def polished(photo: Photograph, kernel: Array, deblur: Deblur) -> Array:
+def polished(photo: Photograph, kernel: Array, deblur: Deblur, size: int | None = None) -> Array:
+    """`size` bounds its sides."""
     plane = photo.plane(best_region(photo.pixels, max(REGION, 6 * len(kernel))))
     for _ in range(ROUNDS):
-        kernel = _refitted(plane, deblur(plane, kernel), kernel)
+        room = np.clip(((size or MAX_SIZE) - len(kernel)) // 2, 0, ROOM)
+        kernel = _refitted(plane, deblur(plane, kernel), np.pad(kernel, room))
     return kernel
 
 
 def _refitted(plane: Array, restored: Array, kernel: Array) -> Array:
-    wider = np.pad(kernel, ROOM)
-    blurred, sharp = (Scale(x, wider, finest=True) for x in (plane, restored))
+    blurred, sharp = (Scale(x, kernel, finest=True) for x in (plane, restored))
     down, across = gradients(sharp.blurred)
     strength = down * down + across * across
     kept = strength >= np.quantile(strength[blurred.trusted], 1 - EDGES)
     fit = KernelFit(blurred, (down * kept, across * kept))
     if not fit.energy > 0:
         return kernel
-    better = fit.solve(wider, ridge=3e-3 * fit.energy, toll=0, steps=100)
-    return centred(off_the_rim(tidy(better, floor=0.025, crumbs=0.02)), len(wider))
+    better = fit.solve(kernel, ridge=3e-3 * fit.energy, toll=0, steps=100)
+    return centred(off_the_rim(tidy(better, floor=0.025, crumbs=0.02)), len(kernel))
