@@ -79,7 +79,9 @@ class Patches:
     def _read(self, index: int) -> tuple[list[Array], Array | None, float]:
         scene = self.scenes[index]
         a, sigma = self.architecture, 0.0
-        pictures = scene.read(stretch=a.task == "denoise" and a.grid > 1 and not self.synthetic)
+        pictures = scene.read(
+            stretch=(a.task, a.term) == ("denoise", "gated") and not self.synthetic
+        )
         if a.noise == "given" and scene.degraded:  # what serving will tell the model
             sigma = estimate_sigma(pictures[1]) * colour.noise_gains(pictures[1].ndim, a.plane)[0]
         return pictures, load_kernel(scene.kernel) if scene.kernel else None, sigma

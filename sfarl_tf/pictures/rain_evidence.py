@@ -57,9 +57,10 @@ def find_rain(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -
 
 def judged(samples: Samples) -> Signs | None:
     """None for what is plainly no rain."""
-    return (
-        None if samples.amount < NOTHING or (seen := signs(samples)).repetition > RHYTHMIC else seen
-    )
+    if samples.amount < NOTHING:
+        return None
+    seen = signs(samples)
+    return None if seen.repetition > RHYTHMIC else seen
 
 
 def derained(values: Array, derain: Derain, scale: float) -> Array:

@@ -87,9 +87,8 @@ class Survey:
         within = not floats or (dark > -0.2 and light < 1.2)
         from_8_bits = white == 255 or (white == 65535 and not (samples % 257).any())
         hazy = floats and most >= LEAST_SPAN and most - least >= LEAST_SPAN / 15
-        if not (
-            nominal and (from_8_bits or (within and (hazy or most - least >= LEAST_SPAN * white)))
-        ):
+        fills_its_range = from_8_bits or (within and (hazy or most - least >= LEAST_SPAN * white))
+        if not (nominal and fills_its_range):
             return Units(*own, plain.grey_level, self._no_data)
         counts = self._grey and least >= 0 and middle < DIM * white and not _cut_off(samples)
         return plain._replace(dim=own) if counts else plain
