@@ -25,6 +25,7 @@ from .noisy.pieces import read_pieces
 
 FORMAT_VERSION = 2
 PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init")
+CHANGEABLE = ("plane", "stages", "fidelity_stages")  # in a model that is trained on
 _TEXT_OR_TRUTH = re.compile(r"""(?i)"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|\b(true|false)\b""")
 
 
@@ -106,8 +107,9 @@ class Recipe:
     schedule: Schedule = field(default_factory=Schedule)
 
     def __post_init__(self) -> None:
-        if self.init and self.model.keys() - {"plane"}:
-            raise UsageError("init settles the model, so [model] can give only its plane")
+        if self.init and self.model.keys() - set(CHANGEABLE):
+            keys = ", ".join(CHANGEABLE)
+            raise UsageError(f"init settles the model, so [model] can give only: {keys}")
         if "task" in self.model:
             raise UsageError("task belongs at the top, not in [model]")
         if not self.init:

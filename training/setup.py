@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import keras
 import numpy as np
 
-from sfarl_tf.errors import UsageError
+from sfarl_tf.errors import UsageError, naming
 from sfarl_tf.model import SFARL, forms, load_model
+from sfarl_tf.model.transfer import go_on_from
 from sfarl_tf.pictures.pairing import pictures_in
 from sfarl_tf.specs.architecture import Architecture
 
@@ -89,7 +90,8 @@ def _starting_model(init: str, recipe: Recipe) -> SFARL:
     if loaded.architecture.task != recipe.task:
         raise UsageError(f"{init}: is a {loaded.architecture.task} model, not {recipe.task}")
     model = SFARL(**asdict(loaded.architecture) | recipe.model)
-    model.set_weights(loaded.get_weights())
+    with naming(init):
+        go_on_from(loaded, model)
     return model
 
 

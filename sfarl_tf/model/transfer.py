@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sfarl_tf.errors import SfarlError
+from sfarl_tf.errors import SfarlError, UsageError
+
+from .stage import no_fidelity
 
 
 def copy_terms(stages: Sequence[Any], source: Sequence[Any], term: str, offset: int) -> None:
@@ -23,6 +25,22 @@ def copy_terms(stages: Sequence[Any], source: Sequence[Any], term: str, offset: 
             raise SfarlError(f"the two models' {term} terms differ in {', '.join(differences)}")
     for ours, theirs in pairs:
         ours.set_weights(theirs.get_weights())
+
+
+def go_on_from(source: Any, model: Any) -> None:
+    """Give `model` the weights of `source`. Its further stages do nothing until they learn."""
+    known, added = source.get_weights(), model.stages[len(source.stages) :]
+    if added and model.architecture.term != "gated":
+        raise UsageError("only a gated model can be given more stages")
+    for ours, theirs in zip(model.stages, source.stages, strict=False):
+        if len(ours.weights) != len(theirs.weights):
+            raise UsageError("model.fidelity_stages can only gain stages that are new")
+    for weight, value in zip(model.weights, known, strict=False):
+        weight.assign(value)
+    for stage in added:
+        stage.regularizer.filters.way_back.assign(0 * stage.regularizer.filters.way_back)
+        if stage.fidelity is not no_fidelity:
+            stage.weight.assign(0.0)
 
 
 def _layout(term: Any) -> dict[str, Any]:

@@ -18,7 +18,21 @@ def test_a_misjudged_kernel_strays_by_its_severity_and_stays_in_place():
     assert exact > 0.9999 and 0.97 > fair > poor + 0.05
 
 
-@pytest.mark.parametrize("lens", [Shake((5, 30)), Shake((5, 30), (1, 2)), Defocus((2, 9), 0.5)])
+@pytest.mark.parametrize("chance", [0, 0.5, 1])
+def test_shake_is_straight_as_often_as_asked(chance):
+    def is_line(kernel):
+        spread = np.cov(np.indices(kernel.shape).reshape(2, -1), aweights=kernel.ravel(), ddof=0)
+        across, along = np.linalg.eigvalsh(spread)
+        return across < 0.3 and along == pytest.approx(25**2 / 12, rel=0.1)
+
+    shake = Shake((25, 25), straight=chance)
+    lines = [is_line(shake.kernel(np.random.default_rng(n))) for n in range(100)]
+    assert np.mean(lines) == pytest.approx(chance, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "lens", [Shake((5, 30), straight=0.5), Shake((5, 30), (1, 2)), Defocus((2, 9), 0.5)]
+)
 def test_every_kernel_fits_the_side_that_is_promised(lens):
     assert all(len(lens.kernel(np.random.default_rng(n))) <= lens.side for n in range(40))
 

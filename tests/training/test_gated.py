@@ -91,6 +91,40 @@ def test_own_pairs_fine_tune_a_shipped_denoiser(init, mix, tmp_path, sfarl):
     assert SFARL.from_preset(init)(noisy).shape == clean.shape
 
 
+def going_on_from(init, folder, **model):
+    task, damage = ("denoise", "noise.sigma") if init == "denoise" else ("deblur", "shake.size")
+    (folder / "on.toml").write_text(
+        f'task = "{task}"\ninit = "{init}"\ndata.photos = "photos"\ndegradation.{damage} = 9\n'
+        + "".join(f"model.{key} = {value}\n" for key, value in model.items())
+    )
+    return folder / "on.toml"
+
+
+def test_further_stages_start_idle_and_can_learn(mix, tmp_path):
+    start = load_model("defocus")
+    known, count = list(start.architecture.fidelity_stages), len(start.stages)
+    more = {"stages": count + 2, "fidelity_stages": [*known, count + 1]}
+    grown = prepare(read_recipe(going_on_from("defocus", tmp_path, **more))).model
+    with tf.GradientTape() as tape:
+        restored = grown(inputs := inputs_for(start))
+    np.testing.assert_allclose(restored, start(inputs), atol=1e-5)
+    slopes = tape.gradient(restored, [stage.trainable_weights for stage in grown.stages[count:]])
+    assert len(slopes) == 2 and all(any(np.any(s) for s in stage) for stage in slopes)
+
+
+@pytest.mark.parametrize(
+    ("init", "change", "cause"),
+    [
+        ("denoise", {"stages": 20}, "only a gated model"),
+        ("defocus", {"fidelity_stages": [1]}, "stages that are new"),
+        ("defocus", {"width": 8}, "init settles the model"),
+    ],
+)
+def test_a_change_that_would_lose_weights_is_refused(init, change, cause, mix, tmp_path, sfarl):
+    run = sfarl("train", going_on_from(init, tmp_path, **change), "-o", tmp_path / "m.keras")
+    assert run.status == 2 and cause in run.err
+
+
 def test_bfloat16_gives_nearly_the_same_picture():
     model = small_model("gated")
     exact = model(inputs := inputs_for(model))
