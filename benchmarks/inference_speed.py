@@ -12,7 +12,7 @@ import skimage.data
 from common import interleaved, measure, table
 from PIL import Image
 
-from sfarl_tf.damage import Camera, Degradation, Noise, Rain
+from sfarl_tf.damage import Camera, Degradation, Noise, Rain, Shake
 from sfarl_tf.kernels import disk, load_kernel
 from sfarl_tf.pictures.pixels import Array, from_unit
 from sfarl_tf.specs.shipped import shipped
@@ -23,8 +23,10 @@ DAMAGE = {
     "sound": Degradation(),
     "noisy": Degradation(camera=Camera((2e-3, 2e-3))),
     "shaken": Degradation(noise=Noise((2, 2))),
+    "curved": Degradation(noise=Noise((2, 2))),
     "rainy": Degradation(rain=Rain(("bright",))),  # as fine as any, which is the most work
 }
+KERNELS = {"shaken": load_kernel(SHAKE), "curved": Shake((31, 31)).kernel(np.random.default_rng(0))}
 PAPER = "SFARL, five stages of 48 + 49"
 # Two products of 49 taps a filter.
 PAPER_FLOP = HEIGHT * WIDTH * 5 * (48 + 49) * 2 * 49 * 2
@@ -97,8 +99,7 @@ def photographs(folder: Path, height: int, width: int, *kinds: str) -> list[Path
     """One scene as JPEGs, each with a kind of damage."""
     scene = np.tile(skimage.data.astronaut(), (8, 12, 1))[:height, :width] / np.float32(255)
     for kind in kinds:
-        kernel = load_kernel(SHAKE) if kind == "shaken" else None
-        damaged = DAMAGE[kind].apply(scene, np.random.default_rng(0), kernel).degraded
+        damaged = DAMAGE[kind].apply(scene, np.random.default_rng(0), KERNELS.get(kind)).degraded
         Image.fromarray(from_unit(damaged, np.uint8)).save(folder / f"{kind}.jpg", quality=95)
     return [folder / f"{kind}.jpg" for kind in kinds]
 
@@ -107,7 +108,8 @@ def beside_ffdnet(folder: Path) -> None:
     """FFDNet's time has no start-up, decoding or encoding in it. Ours has all three."""
     import peers
 
-    noisy, shaken, rainy = photographs(folder, 1824, 2736, "noisy", "shaken", "rainy")
+    kinds = "noisy", "shaken", "curved", "rainy"
+    noisy, shaken, curved, rainy = photographs(folder, 1824, 2736, *kinds)
     planes = np.moveaxis(np.asarray(Image.open(noisy)) / np.float32(255), 2, 0)[None].copy()
     works = {"FFDNet's bare network": default_session(peers.ffdnet(), planes)}
     for command, photo in [
@@ -116,9 +118,10 @@ def beside_ffdnet(folder: Path) -> None:
         ("derain", rainy),
         (f"deblur --kernel {SHAKE}", shaken),
         ("deblur", shaken),
+        ("deblur", curved),
     ]:
         words = *command.split(), photo, "-o", folder / "out", "--overwrite"
-        works[f"`sfarl {command}`"] = partial(measure, *words)
+        works[f"`sfarl {command} {photo.name}`"] = partial(measure, *words)
     times = interleaved(works, rounds=3)
     peer = next(iter(times.values()))
     rows = [(name, f"{seconds:.2f}", f"{peer / seconds:.1f}×") for name, seconds in times.items()]

@@ -1,12 +1,11 @@
-"""The estimators of shake, and the region that they are shown."""
+"""The estimators of shake."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import WHOLE, Array, Window, to_unit
+from sfarl_tf.pictures.pixels import Array
 
 from .cho_lee import cho_lee
 from .l0 import l0
@@ -22,29 +21,6 @@ ESTIMATORS: dict[str, Callable[[Array, int], Array]] = {
 
 def estimate_shake(plane: Array, size: int, estimator: str) -> Array:
     return centred(ESTIMATORS[estimator](plane, size), size)
-
-
-def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window:
-    """Where strong edges run in every direction, and little is burnt out."""
-    stride = max(1, min(side // 80, min(pixels.shape[:2]) // 2))
-    if max(pixels.shape[:2]) <= side or min(pixels.shape[:2]) < 2:
-        return WHOLE
-    small = ndimage.gaussian_filter(luma(to_unit(pixels[::stride, ::stride])), 0.7)
-    burnt = ndimage.maximum_filter(small, 5) > 0.97
-    if avoid:
-        burnt[tuple(slice(part.start // stride, part.stop // stride) for part in avoid)] = True
-    down, across = (gradient * ~burnt for gradient in np.gradient(small))
-    a, b, c = (
-        ndimage.uniform_filter(x, side // stride, mode="constant")
-        for x in (down * down, across * across, down * across)
-    )
-    weaker_direction = a + b - np.hypot(a - b, 2 * c)
-    centre = np.unravel_index(weaker_direction.argmax(), small.shape)
-    top, left = (
-        max(min(int(middle) * stride - side // 2, n - side), 0)
-        for middle, n in zip(centre, pixels.shape, strict=False)
-    )
-    return np.s_[top : top + side, left : left + side]
 
 
 def centred(kernel: Array, size: int) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.tables import suggestion
 
 from .additions import LEAST_SIDE
-from .blind import ESTIMATORS, best_region, core, estimate_shake
+from .blind import ESTIMATORS, core, estimate_shake
 from .defocus import Lens, fit_lens
 from .photograph import Photograph
 from .proof import examine, imprint
 from .pyramid import point
 from .sharpness import SHARP, left_by, of_subject
 from .straight import Line, fit_line
+from .window import best_region
 
 REGION = 640  # a larger photograph is fitted in a region of about this side
 LEAST_SPREAD = 1.5  # pixels of σ along a kernel's longest axis. Any lens is nearly that soft
@@ -27,6 +29,7 @@ LEEWAY = 0.23  # noise and burnt-out lights make a blurred picture measure this 
 USUAL_PHASE = 0.02
 LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
 PLAIN_LINE = 4.7  # a curved shake leaves no pit so deep, and is better left to an estimator
+FULL = 0.75  # of its square. An estimate as long as that may have followed the scene's own lines
 SURE, CERTAIN = 0.7, 4.0  # log odds: to use a kernel, and to look no further
 
 
@@ -87,6 +90,13 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
         witnesses.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
     sharpest = float(np.quantile(photo.sharpness, 0.997))
 
+    def shake(most: int) -> Blur | None:
+        kernel = estimate_shake(plane, most, estimator)
+        if _spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6:
+            return None
+        odds = np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses])
+        return _as_estimated(kernel, float(odds))
+
     lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
     if lens.rings > 0.1:
         yield Blur("defocus", disk(lens.radius), lens.radius, min(9 * (lens.rings - 0.25), 7))
@@ -94,11 +104,10 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     straight = [_as_straight(line, witnesses)] if line.length > LEAST_LINE else []
     yield from straight if line.depth > PLAIN_LINE else []
     # In a wide square an estimate may pick up far-off crumbs, which a narrow one leaves out.
-    for most in [bound] if size or bound < 45 else [bound, bound // 3]:
-        kernel = estimate_shake(plane, most, estimator)
-        if _spreads(kernel)[1] > LEAST_SPREAD and core(kernel) < 0.6:
-            odds = float(np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses]))
-            yield _as_estimated(kernel, odds)
+    narrow = [] if size or bound < 45 else [bound // 3]
+    if (wide := shake(bound)) and narrow and wide.odds > SURE and _span(wide.kernel) > FULL * bound:
+        wide = max(wide, shake(bound // 2) or wide, key=lambda blur: blur.odds)
+    yield from filter(None, chain([wide], map(shake, narrow)))
     yield from straight
     if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):
         odds = min(_softness_odds(seen, lens, sharpest) for seen in witnesses)
@@ -133,6 +142,10 @@ def _as_estimated(kernel: Array, odds: float) -> Blur:
         return Blur("defocus", kernel, 2 * _spreads(kernel)[1], odds)
     length = np.ptp(np.argwhere(kernel > 0.1 * kernel.max()), axis=0) + 1
     return Blur("shake", kernel, float(length.max()), odds, rough=True)
+
+
+def _span(kernel: Array) -> int:
+    return int(np.ptp(np.argwhere(kernel), axis=0).max()) + 1
 
 
 def _spreads(kernel: Array) -> list[float]:

@@ -10,12 +10,13 @@ import numpy as np
 from sfarl_tf.kernels.shapes import MAX_SIZE
 from sfarl_tf.pictures.pixels import Array
 
-from .blind import best_region, centred
+from .blind import centred
 from .photograph import Photograph
 from .pyramid import KernelFit, Scale, gradients, off_the_rim, tidy
+from .window import best_region
 
 Deblur = Callable[[Array, Array], Array]  # a plane and a kernel → the restored plane
-ROUNDS, REGION = 2, 512
+ROUNDS, REGION = 2, 368
 ROOM = 4  # pixels that the kernel may grow by on each side
 EDGES = 0.25  # the share of pixels that count as edges. The rest would bring back the noise
 

@@ -10,7 +10,10 @@ from scipy import fft, ndimage
 from sfarl_tf.kernels.convolution import roughness, spectrum
 from sfarl_tf.pictures.pixels import Array
 
+from .window import best_region
+
 Gradients = tuple[Array, Array]
+ENOUGH = 480  # pixels of side that hold enough edges for a small kernel
 
 
 def gradients(x: Array) -> Gradients:
@@ -130,7 +133,10 @@ def coarse_to_fine(
     start: Array | None = None,
     shrink: bool = False,
 ) -> Array:
-    """A kernel of at most size × size. With `shrink`, the square follows what is found."""
+    """A kernel of at most size × size.
+
+    With `shrink`, its square follows what is found, and so does the area that is fitted.
+    """
     size = (size - 1) | 1
     picture, zooms = Image.fromarray(blurred.astype(np.float32)), zooms or levels(size)
     kernel, last = (point(1), zooms[0] / math.sqrt(2)) if start is None else (start, 1)
@@ -141,6 +147,8 @@ def coarse_to_fine(
             side = min(side, int(1.42 * 1.3 * extent + 8) | 1)
         shape = [max(round(n * zoom), 3) for n in picture.size]
         small = np.asarray(picture.resize((shape[0], shape[1]), Image.Resampling.BICUBIC))
+        if shrink:
+            small = small[best_region(small, max(ENOUGH, 8 * side))]
         kernel, last = _redraw(kernel, side, zoom / last), zoom
         kernel = improve(Scale(small, kernel, zoom == 1), kernel)
     return kernel

@@ -1,0 +1,30 @@
+"""The part of a large picture that tells most about its blur."""
+
+import numpy as np
+from scipy import ndimage
+
+from sfarl_tf.pictures.colour import luma
+from sfarl_tf.pictures.pixels import WHOLE, Array, Window, to_unit
+
+
+def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window:
+    """Where strong edges run in every direction, and little is burnt out."""
+    stride = max(1, min(side // 80, min(pixels.shape[:2]) // 2))
+    if max(pixels.shape[:2]) <= side or min(pixels.shape[:2]) < 2:
+        return WHOLE
+    small = ndimage.gaussian_filter(luma(to_unit(pixels[::stride, ::stride])), 0.7)
+    burnt = ndimage.maximum_filter(small, 5) > 0.97
+    if avoid:
+        burnt[tuple(slice(part.start // stride, part.stop // stride) for part in avoid)] = True
+    down, across = (gradient * ~burnt for gradient in np.gradient(small))
+    a, b, c = (
+        ndimage.uniform_filter(x, side // stride, mode="constant")
+        for x in (down * down, across * across, down * across)
+    )
+    weaker_direction = a + b - np.hypot(a - b, 2 * c)
+    centre = np.unravel_index(weaker_direction.argmax(), small.shape)
+    top, left = (
+        max(min(int(middle) * stride - side // 2, n - side), 0)
+        for middle, n in zip(centre, pixels.shape, strict=False)
+    )
+    return np.s_[top : top + side, left : left + side]
