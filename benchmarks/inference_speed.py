@@ -25,6 +25,7 @@ DAMAGE = {
     "shaken": Degradation(noise=Noise((2, 2))),
     "curved": Degradation(noise=Noise((2, 2))),
     "rainy": Degradation(rain=Rain(("bright",))),  # as fine as any, which is the most work
+    "downpour": Degradation(rain=Rain(("dense",))),
 }
 KERNELS = {"shaken": load_kernel(SHAKE), "curved": Shake((31, 31)).kernel(np.random.default_rng(0))}
 PAPER = "SFARL, five stages of 48 + 49"
@@ -108,14 +109,15 @@ def beside_ffdnet(folder: Path) -> None:
     """FFDNet's time has no start-up, decoding or encoding in it. Ours has all three."""
     import peers
 
-    kinds = "noisy", "shaken", "curved", "rainy"
-    noisy, shaken, curved, rainy = photographs(folder, 1824, 2736, *kinds)
+    kinds = "noisy", "shaken", "curved", "rainy", "downpour"
+    noisy, shaken, curved, rainy, downpour = photographs(folder, 1824, 2736, *kinds)
     planes = np.moveaxis(np.asarray(Image.open(noisy)) / np.float32(255), 2, 0)[None].copy()
     works = {"FFDNet's bare network": default_session(peers.ffdnet(), planes)}
     for command, photo in [
         ("denoise", noisy),
         ("denoise --sigma 25", noisy),
         ("derain", rainy),
+        ("derain", downpour),
         (f"deblur --kernel {SHAKE}", shaken),
         ("deblur", shaken),
         ("deblur", curved),

@@ -2,8 +2,9 @@
 
 import math
 
+from sfarl_tf.pictures.downpour import without_grain
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.pictures.rain_evidence import LEAST_VIEW, derained, find_rain
+from sfarl_tf.pictures.rain_evidence import LEAST_VIEW, Rainfall, derained, find_rain
 
 from ..session import Session
 from ..tiles import Tiling
@@ -24,7 +25,7 @@ class Rain(Task):
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         session = opened(self.models[pixels.ndim == 2])
         if hints.rain_scale:
-            return _at_scales(session, [hints.rain_scale])
+            return _against(Rainfall([hints.rain_scale], math.inf), session)
         # A user's own model may be for damage of any kind.
         mine = session.name in self.models
         if not mine or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
@@ -34,18 +35,20 @@ class Rain(Task):
             rain = find_rain(pixels, session.restore, [ENLARGED])
         if rain.odds < POSSIBLE:
             return Treatment(session, None, NONE_FOUND)
-        return _at_scales(session, rain.scales, rain.odds > LIKELY)
+        return _against(rain, session)
 
 
-def _at_scales(session: Session, scales: list[float], likely: bool = True) -> Treatment:
-    def restore(values: Array) -> Array:
-        for scale in scales:
+def _against(rain: Rainfall, session: Session) -> Treatment:
+    finest, coarsest = min(rain.scales), max(rain.scales)
+
+    def restore(wet: Array) -> Array:
+        values = wet
+        for scale in rain.scales:
             values = derained(values, session.restore, scale)
-        return values
+        return without_grain(wet, values, rain.across, finest) if rain.across else values
 
-    own, damage = session.tiling, {"rain": "rain"} if likely else {}
-    grid = math.lcm(*(round(own.grid * scale) for scale in scales))
-    tiling = Tiling(round(own.side * min(scales)), round(own.overlap * max(scales)), grid=grid)
-    return Treatment(
-        session, restore, Findings(facts={"rain_scale": max(scales)}, damage=damage), tiling
-    )
+    own, damage = session.tiling, {"rain": "rain"} if rain.odds > LIKELY else {}
+    grid = math.lcm(*(round(own.grid * scale) for scale in rain.scales))
+    tiling = Tiling(round(own.side * finest), round(own.overlap * coarsest), grid=grid)
+    findings = Findings(facts={"rain_scale": coarsest}, damage=damage)
+    return Treatment(session, restore, findings, tiling)

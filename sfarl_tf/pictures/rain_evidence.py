@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .colour import luma
+from .downpour import is_dense
 from .pixels import Array, rescaled, to_unit
 
 Derain = Callable[[Array], Array]
@@ -42,6 +43,7 @@ WEIGHTS, BIAS = Signs(1.2, 0.96, -3.11, -28.11, -22.38), 2.87
 class Rainfall(NamedTuple):
     scales: list[float]  # by how much to reduce the picture, for rain to be the model's size
     odds: float  # their logarithm: 0 is even
+    across: complex | None = None  # the direction across its streaks, if they are dense
 
 
 def find_rain(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -> Rainfall:
@@ -52,7 +54,8 @@ def find_rain(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -
     finer = [
         s.scale for s in surveyed if s.scale == best.scale / 2 and _fringes(s) > best.amount / 8
     ]
-    return Rainfall([*finer, best.scale], float(np.dot(WEIGHTS, seen) + BIAS))
+    across = _directions(best)[0] if is_dense(best.taken / 255) else None
+    return Rainfall([*finer, best.scale], float(np.dot(WEIGHTS, seen) + BIAS), across)
 
 
 def judged(samples: Samples) -> Signs | None:
@@ -94,12 +97,8 @@ def signs(samples: Samples) -> Signs:
     from scipy.ndimage import gaussian_filter
 
     taken, left = _slopes(samples.taken), _slopes(samples.seen - samples.taken)
-    # A slope's square turns twice as fast as the slope, so a streak's two sides agree.
-    turns = _blocks(taken**2, 32) / (_blocks(abs(taken) ** 2, 32) + 1e-6)
-    weights = np.sqrt(_blocks(samples.taken**2, 32)).clip(1e-6, 2)
-    usual = np.average(turns, weights=weights)
-    across = np.exp(0.5j * np.angle(usual))
-    streaks, scene = (abs((x * across.conj()).real) for x in (taken, left))
+    across, disorder = _directions(samples)
+    streaks, scene = (abs((x * across.conjugate()).real) for x in (taken, left))
     ratios = (_blocks(streaks, 16) + 0.02) / (_blocks(scene, 16) + 0.3)
     alone = (streaks - 2 * gaussian_filter(abs(left), (0, 1.5, 1.5)) - 0.5).clip(0)
     (own, shared), (_, other) = np.cov([np.sqrt(_blocks(abs(x), 8)) for x in (taken, left)])
@@ -107,9 +106,20 @@ def signs(samples: Samples) -> Signs:
         boldness=np.quantile(np.log(ratios), 0.9),
         spread=np.log(np.mean(_blocks(alone, 32) > 0.01) + 0.03),
         attachment=shared / np.sqrt(own * other + 1e-12),
-        disorder=np.average(abs(turns), weights=weights) - abs(usual),
+        disorder=disorder,
         repetition=_repetition(taken, taken + left, across),
     )
+
+
+def _directions(samples: Samples) -> tuple[complex, float]:
+    """The usual one across the streaks, and how far places stray from it."""
+    # A slope's square turns twice as fast as the slope, so a streak's two sides agree.
+    squares = _slopes(samples.taken) ** 2
+    turns = _blocks(squares, 32) / (_blocks(abs(squares), 32) + 1e-6)
+    weights = np.sqrt(_blocks(samples.taken**2, 32)).clip(1e-6, 2)
+    usual = np.average(turns, weights=weights)
+    disorder = np.average(abs(turns), weights=weights) - abs(usual)
+    return complex(np.exp(0.5j * np.angle(usual))), float(disorder)
 
 
 def _repetition(taken: Array, seen: Array, across: complex) -> float:

@@ -5,9 +5,12 @@ import pytest
 import skimage.data
 from helpers import largest_difference, load, noisy, photo, rainy, save
 from PIL import Image, ImageDraw
+from scipy import ndimage
 
 from sfarl_tf import Restorer
+from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.metrics import psnr
+from sfarl_tf.serving.tasks import Hints
 from sfarl_tf.specs.shipped import shipped
 
 CLEAN = photo(200, 224)
@@ -40,6 +43,24 @@ def test_fine_detail_under_large_rain_stays_and_tiles_agree(tmp_path, sfarl):
     assert (restored[2::4].mean() - restored[::4].mean()) == pytest.approx(8, abs=0.5)
     tiled = Restorer.for_task("derain", tile=256)(wet + detail)
     assert largest_difference(tiled, restored) <= 2
+
+
+@pytest.mark.parametrize("degrees", [-25, 0, 20])
+def test_dense_rain_leaves_no_grain_of_its_direction(degrees):
+    clean = enlarged(skimage.data.gravel()[:130, :130], 2) // 4 + 70
+    drops = np.random.default_rng(0).normal(size=(400, 400))
+    streaks = ndimage.rotate(ndimage.gaussian_filter(drops, (9, 0.6)), degrees, reshape=False)
+    wet = (clean + 20 + 8 * streaks[70:330, 70:330] / streaks.std()).clip(0, 255).astype(np.uint8)
+    alone, whole = DERAIN.treat(Picture(wet), Hints(rain_scale=1)).picture.pixels, DERAIN(wet)
+
+    def slopes(picture):
+        """Their energy across the streaks, and along them."""
+        upright = ndimage.rotate(picture.astype(float), -degrees, reshape=False)[50:-50, 50:-50]
+        return np.array([np.diff(upright, axis=axis).var() for axis in (1, 0)])
+
+    (across, along), (before, texture) = slopes(whole), slopes(alone)
+    assert across < 0.85 * before and along > 0.9 * texture
+    assert largest_difference(Restorer.for_task("derain", tile=96)(wet), whole) <= 2
 
 
 def light_lettering():
