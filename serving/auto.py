@@ -9,6 +9,7 @@ import numpy as np
 
 from sfarl_tf.errors import UsageError
 from sfarl_tf.pictures import Picture
+from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.tables import spelt, suggestion
 
 from .photos import Photo, restore_photo
@@ -18,6 +19,9 @@ from .tasks import TASKS, Findings, Hints, Restored
 KINDS = [kind for task in TASKS.values() for kind in task.kinds]
 _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": TASKS["deblur"].kinds}
 FAINT, LEFT = 4.0, 3.0  # grey levels of noise: what the blur models remove, and are left to
+CLEAR = (
+    3.0  # a scene's contrast over its noise. Under that, the denoiser's smoothing passes for blur
+)
 
 Kinds = str | Iterable[str]
 
@@ -97,8 +101,10 @@ class AutoRestorer:
         if clean is dry or (sigma := clean[-1].findings.facts["sigma"]) < FAINT:
             sharp = self._then("deblur", dry, picture, hints)
             return clean if sharp is dry else sharp
-        # Wiped quite smooth, any soft picture would look shaken.
         noisy, smooth = dry[-1].picture if dry else picture, clean[-1].picture
+        if _drowned(noisy.pixels, smooth.pixels):
+            return clean
+        # Wiped quite smooth, any soft picture would look shaken.
         grainy = [*dry, clean[-1]._replace(picture=_mixed(noisy, smooth, 1 - LEFT / sigma))]
         sharp = self._then("deblur", grainy, picture, hints)
         return clean if sharp is grainy else sharp
@@ -111,6 +117,13 @@ class AutoRestorer:
             return steps
         step = self._restorers[task].treat(steps[-1].picture if steps else picture, hints)
         return [*steps, step] if self._kinds & step.findings.damage.keys() else steps
+
+
+def _drowned(noisy: Array, smooth: Array) -> bool:
+    step = max(min(noisy.shape[:2]) // 256, 1)
+    before, scene = (np.atleast_3d(x[::step, ::step]).astype(float) for x in (noisy, smooth))
+    known = np.isfinite(before).all(2)
+    return bool(scene[known].mean(1).std() < CLEAR * (before[known] - scene[known]).std())
 
 
 def _mixed(before: Picture, after: Picture, strength: float) -> Picture:

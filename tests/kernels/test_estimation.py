@@ -7,13 +7,13 @@ from scipy import ndimage, signal
 from sfarl_tf import Restorer
 from sfarl_tf.kernels import disk, gaussian, motion, normalise
 from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel
-from sfarl_tf.kernels.estimation.window import best_region
 from sfarl_tf.kernels.estimation.defocus import fit_lens
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
 from sfarl_tf.kernels.estimation.photograph import Photograph
 from sfarl_tf.kernels.estimation.polish import polished
 from sfarl_tf.kernels.estimation.pyramid import off_the_rim
 from sfarl_tf.kernels.estimation.regions import refined
+from sfarl_tf.kernels.estimation.window import best_region
 from sfarl_tf.pictures.metrics import score
 
 

@@ -66,6 +66,12 @@ def test_two_kinds_are_better_than_either_command(task):
     assert psnr(restore(both) / 255, CLEAN / 255) > best + (1 if task == "derain" else 0.5)
 
 
+@pytest.mark.parametrize("number", [54, 73])
+def test_a_scene_that_noise_drowns_is_only_denoised(number, data):
+    dull = load(sorted((data / "sidd-80/degraded").iterdir())[number])
+    assert np.array_equal(restore(dull), Restorer.for_task("denoise")(dull))
+
+
 @pytest.mark.parametrize("name", ["grass", "gravel"])
 def test_texture_that_may_be_noise_is_left(name):
     ground = getattr(skimage.data, name)()[:256, :256]
