@@ -50,7 +50,7 @@ def _grain(left: Array, taken: Array, across: complex) -> Array:
 
     coverage = _coverage(_nearby(taken, 2.5), _nearby(taken * taken, 2.5))
     density = ((coverage - SPARSE) / (DENSE - SPARSE)).clip(0, 1)
-    found, belief = np.zeros_like(left), 0
+    found, belief = np.zeros_like(left), np.zeros_like(density)
     for low, high in pairwise(BANDS):
         band = np.exp(-((radius / high) ** 2)) - np.exp(-((radius / low) ** 2))
         streaky = plane(scene * band * along)
