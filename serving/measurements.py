@@ -18,12 +18,11 @@ CELL, REGION = 4, 8.0  # pixels; the mean is kept under a Gaussian of this σ
 
 def units_for(pixels: Array, hints: Hints, model: Metadata) -> Units | None:
     """None for an ordinary photograph."""
-    stretches = model.task == "denoise" and model.gated
-    may_be_dim = stretches and (pixels.ndim == 2 or is_grey(pixels))
+    may_be_dim = model.stretches and (pixels.ndim == 2 or is_grey(pixels))
     if pixels.dtype == np.uint8 and not (hints.units or may_be_dim):
         return None
     units = hints.units or Survey().add(pixels).units()
-    units = units.stretched() if stretches else units
+    units = units.stretched() if model.stretches else units
     return units if hints.units or units.scaled or units.missing(pixels).any() else None
 
 

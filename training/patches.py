@@ -19,6 +19,7 @@ from sfarl_tf.pictures import colour
 from sfarl_tf.pictures.noise_level import estimate_sigma
 from sfarl_tf.pictures.pixels import Array, resized, to_unit
 from sfarl_tf.specs.architecture import Architecture
+from sfarl_tf.specs.metadata import Metadata
 
 from . import drawings
 from .estimates import KernelErrors
@@ -79,9 +80,7 @@ class Patches:
     def _read(self, index: int) -> tuple[list[Array], Array | None, float]:
         scene = self.scenes[index]
         a, sigma = self.architecture, 0.0
-        pictures = scene.read(
-            stretch=(a.task, a.term) == ("denoise", "gated") and not self.synthetic
-        )
+        pictures = scene.read(stretch=Metadata.of(a).stretches and not self.synthetic)
         if a.noise == "given" and scene.degraded:  # what serving will tell the model
             sigma = estimate_sigma(pictures[1]) * colour.noise_gains(pictures[1].ndim, a.plane)[0]
         return pictures, load_kernel(scene.kernel) if scene.kernel else None, sigma

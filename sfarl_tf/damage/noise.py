@@ -28,6 +28,18 @@ def clumped(noise: Array, down: float, across: float) -> Array:
     return noise
 
 
+def demosaiced(noise: Array, rng: Generator) -> Array:
+    """At the same strength: interpolation cuts off its finest part, and colour adds a coarse one."""
+    down, across = np.meshgrid(*map(np.fft.fftfreq, noise.shape[:2]), indexing="ij", sparse=True)
+    norm = rng.uniform(1.2, 3)  # the band is a diamond for green, and a square for red and blue
+    frequency = (abs(down) ** norm + abs(across) ** norm) ** (1 / norm)
+    power = 1 / (1 + (frequency / rng.uniform(0.17, 0.36)) ** rng.uniform(4, 10))
+    power += max(rng.uniform(-1.5, 4), 0) * np.exp(-((frequency / rng.uniform(0.04, 0.14)) ** 2))
+    power += rng.uniform(0, 0.04)
+    gain = np.sqrt(power / power.mean()).reshape(*power.shape, *[1] * (noise.ndim - 2))
+    return np.fft.ifft2(np.fft.fft2(noise, axes=(0, 1)) * gain, axes=(0, 1)).real.astype(np.float32)
+
+
 @dataclass(frozen=True)
 class Noise:
     """White and Gaussian."""
@@ -41,7 +53,8 @@ class Photons:
 
     count: Range = bounded((10.0, 1000.0), 0.1, 1e6)  # photons that make white
     read: Range = bounded((0.0, 2.0), 0, 1000)  # the detector's own σ, in photons
-    smear: float = bounded(0.3, 0, 1)  # the chance that a scan or a mosaic spreads it
+    smear: float = bounded(0.3, 0, 1)  # the chance that a scan or the optics spread it
+    mosaic: float = bounded(0.0, 0, 1)  # the chance that it is one channel of a colour sensor
 
     def apply(self, values: Array, rng: Generator) -> Array:
         count, read = evenly(rng, *self.count), evenly(rng, *self.read)
@@ -49,7 +62,9 @@ class Photons:
         if rng.random() < 0.4:  # a multiplier gives each photon its own gain
             noise += white(rng, values.shape) * np.sqrt((values + noise).clip(0) / (3 * count))
         noise += white(rng, values.shape) * (read / count)
-        if happens(rng, self.smear):
+        if happens(rng, self.mosaic):
+            noise = demosaiced(noise, rng)
+        elif happens(rng, self.smear):
             across = rng.uniform(0.3, 0.9)
             noise = clumped(noise, across * rng.choice([0, 1, 1]), across)
         return values + noise

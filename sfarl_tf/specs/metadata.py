@@ -42,6 +42,11 @@ class Metadata:
         """Only gated terms work on a grid."""
         return self.grid > 1
 
+    @property
+    def stretches(self) -> bool:
+        """Whether dim counts are scaled up for it, in training and in serving alike."""
+        return self.task == "denoise" and self.gated
+
     def to_strings(self) -> dict[str, str]:
         fields = asdict(self) | {"inputs": ",".join(self.inputs)}
         table = {"format": "sfarl", "format_version": FORMAT_VERSION} | fields

@@ -51,6 +51,14 @@ def test_photon_noise_grows_with_the_root_of_the_light():
     assert all(min(abs(ratio - 1), abs(ratio - 4 / 3)) < 0.05 for ratio in ratios)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mosaic_keeps_the_noises_strength_and_takes_its_finest_part(seed):
+    noise = noise_of(Photons((100, 100), (5, 5), mosaic=1), 0, seed, (128, 128))
+    power = abs(np.fft.fft2(noise)) ** 2
+    assert noise.std() == pytest.approx(0.05, rel=0.08)
+    assert power[54:74, 54:74].mean() < 0.1 * power[:10, :10].mean()
+
+
 def test_grain_is_shared_by_the_colours():
     grains = [noise_of(Grain((20, 20), (1, 1)), 0.5, seed) for seed in range(6)]
     assert all(255 * grain.std() == pytest.approx(20, rel=0.1) for grain in grains)
