@@ -6,7 +6,8 @@ from scipy import ndimage
 
 from sfarl_tf import SFARL, learn_from_noisy, load_model
 from sfarl_tf.training.noisy.noise import fit_noise
-from sfarl_tf.training.noisy.pieces import read_pieces
+from sfarl_tf.training.noisy.patches import examples
+from sfarl_tf.training.noisy.pieces import Piece, read_pieces
 
 CLEAN = ndimage.zoom(photo(128, 128)[..., 1] / 320 + 0.1, 3).astype("f4")
 
@@ -64,6 +65,12 @@ def test_it_learns_with_no_truth_or_keeps_its_start(rate, steps, tmp_path, sfarl
     assert (
         after < before / 2 if rate < 1 else after == before and "nothing validated better" in said
     )
+
+
+def test_a_start_that_already_removes_the_noise_is_only_half_overruled():
+    pieces = [Piece("a", with_noise(0))]
+    [good], [idle] = (examples(pieces, m) for m in (load_model("denoise-grey"), untrained()))
+    assert (good.trust, idle.trust) == (0.5, 1)
 
 
 def test_arrays_in_keras():

@@ -34,9 +34,12 @@ class Example(NamedTuple):
     aim: Array  # the same, but for its coarsest part
     start: Array  # what the starting model makes of it
     noise: Noise
+    trust: float  # how far to go from the start to what the fitted noise teaches
 
     def cut(self, window: Any) -> "Example":
-        return Example(self.noisy[window], self.aim[window], self.start[window], self.noise)
+        return self._replace(
+            noisy=self.noisy[window], aim=self.aim[window], start=self.start[window]
+        )
 
     def more_noise(self, rng: np.random.Generator, borrowed: bool = False) -> Array:
         varied = ndimage.morphological_gradient(self.noisy[..., :1], (5, 5, 1)) > 0
@@ -54,8 +57,15 @@ def examples(pieces: Sequence[Piece], start: SFARL) -> list[Example]:
         if noise := fit_noise(pictures, guesses):
             for y, x in zip(pictures, guesses, strict=True):
                 aim = y + ndimage.gaussian_filter(x - y, (COARSE, COARSE, 0))
-                found.append(Example(y, aim, x, noise))
+                found.append(Example(y, aim, x, noise, _trust(y, x, noise)))
     return found
+
+
+def _trust(noisy: Array, start: Array, noise: Noise) -> float:
+    """The fit's variance may be a fifth out. Where the start already removes most of that much,
+    either may be the one that is right, and their middle errs less than they do on average."""
+    fitted = np.mean(noise.draw(noisy, np.random.default_rng(0)) ** 2)
+    return float(np.interp(np.mean((noisy - start) ** 2) / fitted, [0.4, 0.7], [1, 0.5]))
 
 
 class NoisyPatches:
@@ -78,7 +88,8 @@ class NoisyPatches:
         rng = np.random.default_rng([self.recipe.seed, number // 2])
         example = self.place(rng)
         z = example.more_noise(rng) * (-1) ** number
-        return self.turned((example.noisy + ALPHA * z, example.aim - z / ALPHA), rng)
+        target = example.start + example.trust * (example.aim - z / ALPHA - example.start)
+        return self.turned((example.noisy + ALPHA * z, target), rng)
 
     def place(self, rng: np.random.Generator) -> Example:
         example = self.examples[rng.choice(len(self.examples), p=self._shares)]
