@@ -6,8 +6,10 @@ from scipy import ndimage
 
 from sfarl_tf import SFARL, learn_from_noisy, load_model
 from sfarl_tf.training.noisy.noise import fit_noise
-from sfarl_tf.training.noisy.patches import examples
+from sfarl_tf.training.noisy.patches import NoisyPatches, examples
 from sfarl_tf.training.noisy.pieces import Piece, read_pieces
+from sfarl_tf.training.noisy.validation import BlindValidation
+from sfarl_tf.training.recipe import noisy_recipe
 
 CLEAN = ndimage.zoom(photo(128, 128)[..., 1] / 320 + 0.1, 3).astype("f4")
 
@@ -71,6 +73,15 @@ def test_a_start_that_already_removes_the_noise_is_only_half_overruled():
     pieces = [Piece("a", with_noise(0))]
     [good], [idle] = (examples(pieces, m) for m in (load_model("denoise-grey"), untrained()))
     assert (good.trust, idle.trust) == (0.5, 1)
+
+
+@pytest.mark.parametrize(("on_borrowed", "kept"), [(-1.4, True), (-0.5, False)])
+def test_a_gain_that_borrowed_noise_does_not_bear_out_is_refused(on_borrowed, kept):
+    found = examples([Piece("a", with_noise(0))], model := untrained())
+    validation = BlindValidation(model, NoisyPatches([], noisy_recipe("", "denoise-grey"), found))
+    before, change = validation.score(), np.array([0.3, -1.4, 0, on_borrowed, 0])
+    validation._terms = lambda: validation._start + change * validation._errors[:, None]
+    assert (validation.score()[0] > before[0]) == kept
 
 
 def test_arrays_in_keras():

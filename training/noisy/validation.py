@@ -38,7 +38,9 @@ class BlindValidation:
         change = np.mean((self._terms() - self._start) / self._errors[:, None], 0)
         distance, fitted, borrowed = np.split(change, [1, 3])
         noise_kept = max(part.sum() + DOUBT @ abs(part) for part in (fitted, borrowed))
-        ratio = max(1 + distance.item() + noise_kept, 0.01)
+        # Borrowed noise is not quite real either. What it shows of such a trick may be only half.
+        trick = max(borrowed.sum() - fitted.sum(), 0)
+        ratio = max(1 + distance.item() + noise_kept + trick, 0.01)
         return float(-10 * np.mean(np.log10(ratio * self._errors))), None
 
     def _terms(self) -> Array:
