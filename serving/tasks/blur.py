@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from sfarl_tf.kernels import check_fit, is_disk
+from sfarl_tf.kernels.shapes import is_line
 from sfarl_tf.pictures.colour import luma
 from sfarl_tf.pictures.pixels import Array
 
@@ -80,8 +81,13 @@ def _region_side(shape: tuple[int, ...], kernel: Array) -> int:
 
 
 def deblur(session: Session, values: Array, kernel: Array) -> Array:
+    from scipy.ndimage import gaussian_filter
+
     from ..chroma import with_coarse_chroma
 
+    # `deblur` takes a crisp line for exact, but real shake only comes near one, and would ring.
+    if session.name == "deblur" and is_line(kernel):
+        kernel = gaussian_filter(np.pad(kernel, 1), 0.62, mode="constant", radius=1)
     # The gated models were taught to spend little on chroma; RBF models restore all of it.
     if values.ndim == 3 and session.metadata.gated and session.metadata.plane == "ycbcr":
         return keep_burnt_out(values, with_coarse_chroma(session.restore, values, kernel))

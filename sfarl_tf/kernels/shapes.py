@@ -58,6 +58,19 @@ def is_disk(kernel: Array) -> bool:
     return is_round(kernel) and bool(np.sum(kernel**2) > 0.7 * kernel.max() and kernel.max() < 0.2)
 
 
+def spreads(kernel: Array) -> list[float]:
+    """Its σ along its shortest axis, and along its longest."""
+    places = np.indices(kernel.shape).reshape(2, -1)
+    variances = np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), ddof=0))
+    return np.sqrt(variances.clip(0)).tolist()
+
+
+def is_line(kernel: Array) -> bool:
+    """Straight, and a pixel wide, as only a formula is."""
+    across, along = spreads(np.abs(kernel))
+    return across < 0.55 and along > 2
+
+
 def disk(radius: float) -> Array:
     """Each pixel weighted by the share of it that the disk covers."""
     check_size(2 * radius)

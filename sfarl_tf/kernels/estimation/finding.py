@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from sfarl_tf.errors import UsageError
-from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round, motion
+from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round, motion, spreads
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.tables import suggestion
 
@@ -92,7 +92,7 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
 
     def shake(most: int) -> Blur | None:
         kernel = estimate_shake(plane, most, estimator)
-        if _spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6:
+        if spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6:
             return None
         odds = np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses])
         return _as_estimated(kernel, float(odds))
@@ -116,7 +116,7 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
 
 def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
     e = examine(plane, kernel)
-    across, along = _spreads(kernel)
+    across, along = spreads(kernel)
     # A straight shake is the same turned round, so its zeros and the lack of edges must prove it.
     straight = across < min(along / 3.5, 2) and e.imprint > 0.95 and sharpest < 0.22
     phase = max(e.phase, USUAL_PHASE) if straight else e.phase
@@ -139,17 +139,10 @@ def _as_straight(line: Line, witnesses: list[Array]) -> Blur:
 
 def _as_estimated(kernel: Array, odds: float) -> Blur:
     if is_round(kernel, tolerance=0.45):  # a real lens's disk may leave no clear rings
-        return Blur("defocus", kernel, 2 * _spreads(kernel)[1], odds)
+        return Blur("defocus", kernel, 2 * spreads(kernel)[1], odds)
     length = np.ptp(np.argwhere(kernel > 0.1 * kernel.max()), axis=0) + 1
     return Blur("shake", kernel, float(length.max()), odds, rough=True)
 
 
 def _span(kernel: Array) -> int:
     return int(np.ptp(np.argwhere(kernel), axis=0).max()) + 1
-
-
-def _spreads(kernel: Array) -> list[float]:
-    """Its σ along its shortest axis, and along its longest."""
-    places = np.indices(kernel.shape).reshape(2, -1)
-    variances = np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), ddof=0))
-    return np.sqrt(variances.clip(0)).tolist()

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import skimage.data
 from helpers import SHAKE, largest_difference, load, photo, save, shaken
 from PIL import Image, ImageDraw
 from scipy import ndimage
@@ -28,6 +29,11 @@ def test_a_burnt_out_sky_does_not_ring():
     blurred, _ = shaken(scene, kernels.disk(7))
     sky = ndimage.minimum_filter(blurred, 5) == 1
     assert sky.mean() > 0.4 and Restorer("defocus")(blurred, kernel="disk:7")[sky].min() > 0.995
+
+
+def test_a_guessed_line_leaves_a_plain_wall_plain():
+    wall = Restorer("deblur")(skimage.data.clock(), kernel="motion:36,0")[80:220, 20:120] * 1.0
+    assert np.std(wall - ndimage.gaussian_filter(wall, 4)) < 1.5
 
 
 def test_blur_tiles_leave_no_seam(camera):
