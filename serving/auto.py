@@ -97,6 +97,12 @@ class AutoRestorer:
         if hints.one_of_many:  # a stack's frames must all be treated alike
             return self._then("denoise", [], picture, hints)
         dry = self._then("derain", [], picture, hints)
+        steps = self._after_rain(dry, picture, hints)
+        if dry and dry[0].findings.doubtful and _shaken(steps):  # a shake draws streaks too
+            return simpler if _shaken(simpler := self._after_rain([], picture, hints)) else steps
+        return steps
+
+    def _after_rain(self, dry: list[Restored], picture: Picture, hints: Hints) -> list[Restored]:
         clean = self._then("denoise", dry, picture, hints)
         if clean is dry or (sigma := clean[-1].findings.facts["sigma"]) < FAINT:
             sharp = self._then("deblur", dry, picture, hints)
@@ -117,6 +123,10 @@ class AutoRestorer:
             return steps
         step = self._restorers[task].treat(steps[-1].picture if steps else picture, hints)
         return [*steps, step] if self._kinds & step.findings.damage.keys() else steps
+
+
+def _shaken(steps: list[Restored]) -> bool:
+    return any("shake" in step.findings.damage for step in steps)
 
 
 def _drowned(noisy: Array, smooth: Array) -> bool:

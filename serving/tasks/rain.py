@@ -14,7 +14,7 @@ NONE_FOUND = Findings(
     "no rain was found, so it is left as it is (--scale 1 insists)", facts={"rain_scale": None}
 )
 # Log odds. Someone who asks for rain to go knows that there is some; `restore` must be surer.
-POSSIBLE, LIKELY = -2.0, -0.3
+POSSIBLE, LIKELY, PLAIN = -2.0, -0.3, 1.0
 THUMBNAIL, ENLARGED = 400, 0.625  # in so few pixels, streaks may be finer than the models know
 
 
@@ -50,5 +50,5 @@ def _against(rain: Rainfall, session: Session) -> Treatment:
     own, damage = session.tiling, {"rain": "rain"} if rain.odds > LIKELY else {}
     grid = math.lcm(*(round(own.grid * scale) for scale in rain.scales))
     tiling = Tiling(round(own.side * finest), round(own.overlap * coarsest), grid=grid)
-    findings = Findings(facts={"rain_scale": coarsest}, damage=damage)
+    findings = Findings(facts={"rain_scale": coarsest}, damage=damage, doubtful=rain.odds < PLAIN)
     return Treatment(session, restore, findings, tiling)

@@ -38,6 +38,7 @@ class Findings:
     kernel: Array | None = None
     facts: dict[str, Any] = field(default_factory=dict)  # for its entry in the report
     damage: dict[str, str] = field(default_factory=dict)  # each kind that was found, in words
+    doubtful: bool = False  # other damage could leave such signs
 
     def in_words(self) -> str:
         return ", ".join(self.damage.values()) or "sound"

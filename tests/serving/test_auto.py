@@ -72,6 +72,11 @@ def test_a_scene_that_noise_drowns_is_only_denoised(number, data):
     assert np.array_equal(restore(dull), Restorer.for_task("denoise")(dull))
 
 
+def test_a_shakes_streaks_are_not_rain(data):
+    shaken = load(data / "levin/degraded/im3_k7.png")
+    assert np.array_equal(restore(shaken), Restorer.for_task("deblur")(shaken))
+
+
 @pytest.mark.parametrize("name", ["grass", "gravel"])
 def test_texture_that_may_be_noise_is_left(name):
     ground = getattr(skimage.data, name)()[:256, :256]
