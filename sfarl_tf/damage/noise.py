@@ -29,7 +29,7 @@ def clumped(noise: Array, down: float, across: float) -> Array:
 
 
 def demosaiced(noise: Array, rng: Generator) -> Array:
-    """At the same strength: interpolation cuts off its finest part, and colour adds a coarse one."""
+    """As strong, but interpolation cuts off its finest part, and colour adds a coarse one."""
     down, across = np.meshgrid(*map(np.fft.fftfreq, noise.shape[:2]), indexing="ij", sparse=True)
     norm = rng.uniform(1.2, 3)  # the band is a diamond for green, and a square for red and blue
     frequency = (abs(down) ** norm + abs(across) ** norm) ** (1 / norm)
