@@ -34,7 +34,7 @@ def rows(photos: str) -> Iterator[list[str]]:
                 replace(recipe.data, photos=photos),
                 replace(recipe.schedule, precision=precision),
             )
-            model, patches, _ = prepare(replace(recipe, data=data, schedule=plan))
+            model, patches, *_ = prepare(replace(recipe, data=data, schedule=plan))
             step = steps.compile_step(model, tf.distribute.get_strategy())
             matrix, numbers = tf.ones((SIDE, SIDE), precision), iter(range(10**6))
             seconds, making, product = interleaved(

@@ -31,6 +31,7 @@ class Removed(NamedTuple):
 ENOUGH = Evidence(floor=1.3, patch=4.0, blocks=0.5, throughout=1.2, colour=1.8)
 # A camera's whole frame has little texture as fine as its noise, so fainter noise is believed.
 FRAME_PIXELS, ENOUGH_IN_A_FRAME = 2e6, ENOUGH._replace(floor=0.8, throughout=0.9)
+GREY_PATCH = 7.5  # with no colour to tell them apart, the grey model takes more from texture
 BESIDE_BLOCKS = 4.0
 HOT, SPECKLED = 2e-6, 5e-5  # shares of the samples. Texture that is wiped loses a few specks too
 
@@ -39,6 +40,7 @@ def what_was_removed(before: Array, after: Array) -> Removed:
     if min(before.shape[:2]) < 4 * BLOCK:
         return Removed(["noise"])  # too small to judge
     enough = ENOUGH_IN_A_FRAME if before.shape[0] * before.shape[1] > FRAME_PIXELS else ENOUGH
+    enough = enough._replace(patch=GREY_PATCH) if before.ndim == 2 else enough
     found = evidence(before, after)
     if found.blocks > enough.blocks:  # its blocks alone account for a few levels
         return Removed(["noise"] * (found.floor > BESIDE_BLOCKS) + ["jpeg"])
