@@ -13,7 +13,7 @@ def _convolve(g: Graph, x: str, before: int, after: int) -> str:
 
 
 def _model(g: Graph, output: str, channels: int) -> bytes:
-    return g.model(("image",), output, channels).SerializeToString()
+    return g.model(("image",), (output,), channels).SerializeToString()
 
 
 def dncnn() -> bytes:

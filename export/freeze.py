@@ -33,12 +33,15 @@ def export_model(
     float16: bool = False,
     strips: bool = True,
     description: str = "",
+    noise_input: bool = False,
 ) -> float:
     """Freeze `model` to `path`: .onnx, .tflite, or else a SavedModel folder.
 
     `stages` cuts the model short. For TFLite, `size` (height, width) and `kernel_size` fix the
     shapes, and `float16` halves the weights. For ONNX, `strips=False` leaves out the loops that
-    keep an RBF term's work in a CPU's cache. Returns its distance from Keras, in grey levels.
+    keep an RBF term's work in a CPU's cache. With `noise_input`, a model that estimates the noise
+    also gives its "estimate", and takes a "noise" and a "prior", as an app that tiles needs.
+    Returns its distance from Keras, in grey levels.
     """
     path = Path(path)
     name, model = model, model if isinstance(model, SFARL) else load_model(model)
@@ -46,11 +49,13 @@ def export_model(
     a, kind = model.architecture, path.suffix.lower()
     with naming(path):
         _check_call(model, path, size, kernel_size, float16)
-    metadata = Metadata.of(a, description)
-    probes = signature.probes(a, size, kernel_size)
+        if noise_input and "noise" not in a.inputs:
+            raise UsageError("only a model with a noise estimator can have a noise input")
+    metadata = Metadata.of(a, description, noise_input)
+    probes = signature.probes(metadata, size, kernel_size)
     # A recent GPU multiplies in TF32, which strays further than any export may.
     with tf.device("CPU"):
-        expected = [model(probe).numpy() for probe in probes]
+        expected = [signature.outputs(model, probe)[0].numpy() for probe in probes]
 
     def difference(run: Runner) -> float:
         with tf.device("CPU"):
@@ -70,14 +75,14 @@ def export_model(
         elif kind == ".tflite":
             from . import to_tflite
 
-            specs = signature.specs(a, size, kernel_size)
+            specs = signature.specs(metadata, size, kernel_size)
             draft.write_bytes(to_tflite.convert(model, metadata, specs, float16))
             error = difference(to_tflite.runner(draft))
             slow = to_tflite.why_not_accelerated(draft, a)
         else:
             from . import to_saved_model
 
-            to_saved_model.write(model, metadata, signature.specs(a), draft)
+            to_saved_model.write(model, metadata, signature.specs(metadata), draft)
             error = difference(to_saved_model.runner(draft))
         if not error <= (FLOAT16_TOLERANCE if float16 else TOLERANCE):
             raise SfarlError(

@@ -11,41 +11,56 @@ from typing import Any, cast
 import numpy as np
 import onnx
 import tensorflow as tf
-from onnx import TensorProto
 
 from sfarl_tf.model import SFARL
 from sfarl_tf.model.gated.blur import BlurSpace, WienerStart
 from sfarl_tf.model.gated.space import Folded
 from sfarl_tf.model.gated.term import OPEN, PooledFilters
+from sfarl_tf.model.noise.conditioning import NoiseSpace, NoiseStart
 from sfarl_tf.model.stage import no_fidelity
 from sfarl_tf.specs.metadata import stage_tensor
 
-from .onnx_graph import Graph, shape
+from . import onnx_noise
+from .onnx_graph import Graph, channels_first, shape
 from .onnx_traced import channels_last, traced
 
 
-def variants(model: SFARL) -> Iterator[Graph]:
+def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
     """With its weights stored at half size, which the runtime undoes as it loads; then in full."""
     space, a = model.space, model.architecture
     assert isinstance(space, Folded)
     fourier = _fourier_parts(model) if a.blurred else None
     for stored in (np.float16, np.float32):
-        g = Graph("t")
+        g = Graph("t", inputs, stored)
         size = g("Shape", "image", start=2)
-        x = y = _start(g, space, size, "sigma" in a.inputs)
+        if isinstance(space, NoiseSpace):
+            image = _on_grid(g, size, space.grid)
+            noise = onnx_noise.noise_in_use(g, model.noise_estimator, image, a.channels)
+            given = onnx_noise.Conditioning(g, space, image, noise)
+            y = g(
+                "Conv", amplified := given.amplified(), channels_first(space.fold), strides=[2, 2]
+            )
+            mixture = channels_first(cast(NoiseStart, model.start).kernel())
+            x = g("Add", g("Conv", given.maps(), mixture), y)
+        else:
+            x = y = _start(g, space, size, "sigma" in a.inputs)
         for number, stage in enumerate(model.stages, 1):
-            step, name = _term(g, stage.regularizer.filters, x, -1, stored), stage_tensor(number)
+            step, name = _term(g, stage.regularizer.filters, x, -1), stage_tensor(number)
             if stage.fidelity is no_fidelity:
                 x = g("Add", step, x, output=name)
                 continue
             if isinstance(space, BlurSpace):
                 _unfold(g, space, x, 0, f"plane_{number}")
-                kernel = _channels_first(-stage.weight * space.fold_step)
+                kernel = channels_first(-stage.weight * space.fold_step)
                 pull = g("Conv", f"pull_{number}", kernel, strides=[2, 2])
             else:
-                pull = _term(g, stage.fidelity.filters, g("Sub", x, y), -stage.weight, stored)
+                pull = _term(g, stage.fidelity.filters, g("Sub", x, y), -stage.weight)
             x = g("Add", pull, g("Add", step, x), output=name)
-        x = g("Slice", _unfold(g, space, x, 0.5), [0, 0], size, [2, 3])
+        if isinstance(space, NoiseSpace):
+            x = given.result(g("Sub", _unfold(g, space, x, 0), amplified))
+        else:
+            x = _unfold(g, space, x, 0.5)
+        x = g("Slice", x, [0, 0], size, [2, 3])
         g("Identity", g("Min", g("Max", x, 0.0), "image") if a.box else x, output="restored")
         if fourier:
             g.join(fourier)
@@ -59,17 +74,17 @@ def _start(g: Graph, space: Folded, size: str, told: bool) -> str:
     else:
         planes, fold = g("Sub", _on_grid(g, size, space.grid), 0.5), space.fold
         if not told:
-            return g("Conv", planes, _channels_first(fold), strides=[2, 2])
+            return g("Conv", planes, channels_first(fold), strides=[2, 2])
         clues, hints = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1])), space.hint[None]
     # The clues go in as flat planes: adding them afterwards would end the blocked layout.
     like = g("Concat", g("Shape", planes, end=1), [1], g("Shape", planes, start=2), axis=0)
     planes = g("Concat", planes, g("Expand", clues, like), axis=1)
     fold = np.concatenate([fold, np.tile(hints / 4, (2, 2, 1, 1))], 2)
-    return g("Conv", planes, _channels_first(fold), strides=[2, 2])
+    return g("Conv", planes, channels_first(fold), strides=[2, 2])
 
 
 def _unfold(g: Graph, space: Folded, x: str, level: float, output: str = "") -> str:
-    blocks = g("Conv", x, _channels_first(space.unfold), np.full(space.unfold.shape[3], level, "f"))
+    blocks = g("Conv", x, channels_first(space.unfold), np.full(space.unfold.shape[3], level, "f"))
     return g("DepthToSpace", blocks, blocksize=2, output=output)
 
 
@@ -99,20 +114,15 @@ def _on_grid(g: Graph, size: str, grid: int) -> str:
     return padded(x, g("Mod", g("Neg", least), grid), "reflect")
 
 
-def _term(g: Graph, filters: PooledFilters, x: str, weight: Any, stored: Any) -> str:
+def _term(g: Graph, filters: PooledFilters, x: str, weight: Any) -> str:
     def convolve(x: str, kernel: Any, *bias: Any) -> str:
-        weights = g("Cast", _channels_first(kernel).astype(stored), to=TensorProto.FLOAT)
-        return g("Conv", x, weights, *bias, pads=[len(kernel) // 2] * 4)
+        return g("Conv", x, g.weights(kernel), *bias, pads=[len(kernel) // 2] * 4)
 
     (values, gates, back), cell = filters.convolutions(), [filters.pooling] * 2
     if filters.pooling > 1:
-        x = g("AveragePool", x, kernel_shape=cell, strides=cell)
+        x = g.pool(x, filters.pooling)
     opening = g("Clip", convolve(x, *gates), 0.0, OPEN)
     x = convolve(g("Mul", convolve(x, *values), opening), weight * back)
     if filters.pooling > 1:
         x = g("Resize", x, "", np.array([1, 1, *cell], float), mode="linear")
     return x
-
-
-def _channels_first(kernel: Any) -> Any:
-    return np.asarray(kernel).transpose(3, 2, 0, 1)

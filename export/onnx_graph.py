@@ -7,13 +7,21 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from sfarl_tf.pictures.noise_model import PRIOR, SIZE
+from sfarl_tf.specs.metadata import ESTIMATE
+
 OPSET, IR_VERSION = 18, 8
 
 
 def shape(name: str, channels: int = 1) -> list[str | int]:
     """Of an input or output of an exported model."""
     given: dict[str, list[str | int]] = {"kernel": ["K", 1, "h", "w"], "sigma": ["S"]}
+    given |= {"noise": ["S", SIZE], "prior": ["P", len(PRIOR)], ESTIMATE: ["N", SIZE]}
     return given.get(name, ["N", channels, "H", "W"])
+
+
+def channels_first(kernel: Any) -> Any:
+    return np.asarray(kernel).transpose(3, 2, 0, 1)
 
 
 class Graph:
@@ -21,8 +29,9 @@ class Graph:
     become constants: int64 from Python's integers, float32 from anything else but float16.
     """
 
-    def __init__(self, prefix: str) -> None:
+    def __init__(self, prefix: str, inputs: tuple[str, ...] = (), stored: Any = np.float32) -> None:
         self.prefix, self.count = prefix, 0
+        self.inputs, self.stored = inputs, stored  # the model's; and the type of its weights
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
 
@@ -44,6 +53,13 @@ class Graph:
         self.nodes.append(helper.make_node(op, names, [output], **attributes))
         return output
 
+    def weights(self, kernel: Any) -> str:
+        """A Keras convolution's kernel. The runtime widens a stored half as it loads."""
+        return self("Cast", channels_first(kernel).astype(self.stored), to=TensorProto.FLOAT)
+
+    def pool(self, x: str, side: int, op: str = "AveragePool") -> str:
+        return self(op, x, kernel_shape=[side] * 2, strides=[side] * 2)
+
     def join(self, other: onnx.GraphProto) -> None:
         """Take in a graph that reads some of our results, and gives us some of its own."""
         nodes = [*self.nodes, *other.node]
@@ -55,12 +71,12 @@ class Graph:
     def finish(self, inputs: list[Any], outputs: list[Any]) -> onnx.GraphProto:
         return helper.make_graph(self.nodes, self.prefix, inputs, outputs, self.constants)
 
-    def model(self, inputs: tuple[str, ...], output: str, channels: int) -> onnx.ModelProto:
-        *ins, out = (
-            helper.make_tensor_value_info(name, TensorProto.FLOAT, shape(name, channels))
-            for name in (*inputs, output)
+    def model(
+        self, inputs: tuple[str, ...], outputs: tuple[str, ...], channels: int
+    ) -> onnx.ModelProto:
+        ins, outs = (
+            [helper.make_tensor_value_info(n, TensorProto.FLOAT, shape(n, channels)) for n in names]
+            for names in (inputs, outputs)
         )
         opset = [helper.make_opsetid("", OPSET)]
-        return helper.make_model(
-            self.finish(ins, [out]), opset_imports=opset, ir_version=IR_VERSION
-        )
+        return helper.make_model(self.finish(ins, outs), opset_imports=opset, ir_version=IR_VERSION)

@@ -1,4 +1,6 @@
-"""The inputs of an exported model, and sample inputs to verify it with."""
+"""The inputs and outputs of an exported model, and sample inputs to verify it with."""
+
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -6,31 +8,44 @@ from scipy import ndimage
 
 from sfarl_tf import kernels
 from sfarl_tf.damage import Degradation, Noise, Rain
+from sfarl_tf.model import SFARL
+from sfarl_tf.pictures import noise_model
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.architecture import Architecture
+from sfarl_tf.specs.metadata import Metadata
 
 Size = tuple[int, int]
 
 
-def specs(
-    a: Architecture, size: Size | None = None, kernel: int | None = None
-) -> list[tf.TensorSpec]:
+def specs(a: Metadata, size: Size | None = None, kernel: int | None = None) -> list[tf.TensorSpec]:
     """Pictures are [N, H, W, C]. With a `size`, nothing is dynamic."""
     batch = size and 1
     shapes = {
         "image": [batch, *(size or (None, None)), a.channels],
         "kernel": [batch, kernel, kernel, 1],
         "sigma": [batch],
+        "noise": [batch, noise_model.SIZE],
+        "prior": [batch, len(noise_model.PRIOR)],
     }
     return [tf.TensorSpec(shapes[name], tf.float32, name) for name in a.inputs]
 
 
-def probes(a: Architecture, size: Size | None, kernel: int | None) -> list[dict[str, Array]]:
+def outputs(model: SFARL, inputs: dict[str, Any]) -> list[tf.Tensor]:
+    """What the exported model computes. A noise model of zeros is replaced by the estimate."""
+    if "noise" not in inputs:
+        return [model(inputs)]
+    estimate = model.estimate_noise(inputs["image"], inputs["prior"])
+    given = tf.sign(tf.reduce_max(inputs["noise"], 1, keepdims=True))
+    noise = inputs["noise"] + (1 - given) * estimate
+    return [model({"image": inputs["image"], "noise": noise}), estimate]
+
+
+def probes(a: Metadata, size: Size | None, kernel: int | None) -> list[dict[str, Array]]:
     """Damaged pictures of edges and texture, at two shapes unless the shape is fixed."""
     rng, batches = np.random.default_rng(0), []
     blur = kernels.motion(7, 30)[1:-1, 1:]
     if kernel:
         blur = kernels.on_canvas(kernels.motion(min(kernel, 7), 30), kernel)
+    blurred = "kernel" in a.inputs
     damage = Degradation(
         rain=Rain() if a.task == "derain" else None,
         noise=Noise((25, 25) if a.task == "denoise" else (2, 2)),
@@ -41,11 +56,14 @@ def probes(a: Architecture, size: Size | None, kernel: int | None) -> list[dict[
             shapes, grain = (ndimage.gaussian_filter(rng.normal(size=shape), s) * s for s in (6, 1))
             scene = (0.45 + 0.2 * np.sign(shapes) + 0.3 * shapes + 0.15 * grain).clip(0, 1)
             scene = np.dstack([scene, scene**2, 1 - scene]) if a.channels == 3 else scene
-            samples.append(damage.apply(scene.astype(np.float32), rng, blur if a.blurred else None))
+            samples.append(damage.apply(scene.astype(np.float32), rng, blur if blurred else None))
         batch = {
             "image": np.stack([np.atleast_3d(sample.degraded) for sample in samples]),
             "kernel": np.stack([blur] * count)[..., None],
             "sigma": np.array([sample.sigma for sample in samples], np.float32),
+            # The first picture's noise is estimated, and the second's is given.
+            "noise": np.stack([noise_model.white(0.1 * n, a.channels) for n in range(count)]),
+            "prior": np.array([[3200, 0], [0, 90]][:count], np.float32),
         }
         batches.append({name: batch[name] for name in a.inputs})
     return batches

@@ -18,8 +18,11 @@ from . import onnx_gated, onnx_rbf
 def variants(model: SFARL, metadata: Metadata, strips: bool) -> Iterator[bytes]:
     """The file, from its leanest form to its most exact."""
     gated = model.architecture.term == "gated"
-    for graph in onnx_gated.variants(model) if gated else onnx_rbf.variants(model, strips):
-        proto = graph.model(metadata.inputs, "restored", metadata.channels)
+    graphs = (
+        onnx_gated.variants(model, metadata.inputs) if gated else onnx_rbf.variants(model, strips)
+    )
+    for graph in graphs:
+        proto = graph.model(metadata.inputs, metadata.outputs, metadata.channels)
         proto.producer_name, proto.producer_version = "sfarl-tf", __version__
         onnx.helper.set_model_props(proto, metadata.to_strings())
         onnx.checker.check_model(proto, full_check=True)

@@ -12,13 +12,18 @@ from sfarl_tf.model import SFARL
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.metadata import SAVED_MODEL_FILE, Metadata
 
+from .signature import outputs
+
 
 def write(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], folder: Path) -> None:
-    traced = tf.function(lambda *inputs: model(list(inputs)), autograph=False)
+    def results(*inputs: tf.Tensor) -> list[tf.Tensor]:
+        return outputs(model, dict(zip(metadata.inputs, inputs, strict=True)))
+
+    traced = tf.function(results, autograph=False)
     frozen = convert_variables_to_constants_v2(traced.get_concrete_function(*specs))
 
     def serve(*inputs: tf.Tensor) -> dict[str, tf.Tensor]:
-        return {"restored": tf.nest.flatten(frozen(*inputs))[0]}
+        return dict(zip(metadata.outputs, tf.nest.flatten(frozen(*inputs)), strict=True))
 
     module: Any = tf.Module()
     module.serve = tf.function(serve, input_signature=specs, autograph=False)

@@ -33,10 +33,12 @@ def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float1
             converter.target_spec.supported_types = [tf.float16]
         flat = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
 
-    # The converter lists inputs in no set order, and apps address them by number.
+    # The converter lists inputs and outputs in no set order, and apps address them by number.
     graph = flat.subgraphs[0]
     indices = {entry.name.decode(): entry.tensorIndex for entry in flat.signatureDefs[0].inputs}
     graph.inputs = [indices[name] for name in metadata.inputs]
+    indices = {entry.name.decode(): entry.tensorIndex for entry in flat.signatureDefs[0].outputs}
+    graph.outputs = [indices[name] for name in metadata.outputs]
 
     buffer, entry = schema.BufferT(), schema.MetadataT()
     buffer.data = np.frombuffer(json.dumps(metadata.to_strings()).encode(), np.uint8)

@@ -1,7 +1,10 @@
 """A treatment carried out: on its window, round what it spares, in tiles that fit the device."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+from sfarl_tf.errors import UsageError
+from sfarl_tf.pictures.colour import luma
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.pictures.transparency import fill_hidden
 
@@ -13,12 +16,34 @@ from .workers import Turn
 LEAST_TILE = 64
 
 
+class Strength(NamedTuple):
+    """The shares of a change that are applied: of its luminance, and of its colour."""
+
+    luminance: float
+    colour: float
+
+    @classmethod
+    def of(cls, strength: float, luminance: float = 1, colour: float = 1) -> "Strength":
+        for name, value in (("strength", strength), ("luminance", luminance), ("colour", colour)):
+            if not 0 <= value <= 2:
+                raise UsageError(f"{name} must be from 0 to 2, not {value}")
+        return cls(strength * luminance, strength * colour)
+
+    def mixed(self, values: Array, restored: Array) -> Array:
+        if self == (1, 1):
+            return restored
+        change = restored - values
+        if change.ndim == 2 or self.luminance == self.colour:
+            return values + self.luminance * change
+        lightening = luma(change)[..., None]
+        return values + self.luminance * lightening + self.colour * (change - lightening)
+
+
 def apply(
-    treatment: Treatment, pixels: Array, turn: Turn, strength: float, tile: int | None
+    treatment: Treatment, pixels: Array, turn: Turn, strength: Strength, tile: int | None
 ) -> Array:
     def restore(values: Array) -> Array:
-        restored = treatment.restore(values) if treatment.restore else values
-        return restored if strength == 1 else values + strength * (restored - values)
+        return strength.mixed(values, treatment.restore(values)) if treatment.restore else values
 
     tiling = treatment.tiling or treatment.session.tiling
     tiling = tiling if tile is None else tiling._replace(side=tile)

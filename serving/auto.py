@@ -12,6 +12,7 @@ from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.tables import spelt, suggestion
 
+from .applying import Strength
 from .photos import Photo, restore_photo
 from .restorer import Restorer
 from .tasks import TASKS, Findings, Hints, Restored
@@ -33,19 +34,24 @@ def restore(
     skip: Kinds = (),
     strength: float = 1.0,
     axes: str | None = None,
+    luminance: float = 1.0,
+    colour: float = 1.0,
 ) -> Photo:
     """Find what is wrong with a photo, and put it right. A sound one comes back as it is.
 
     It takes and gives what a `Restorer` does. `only` and `skip` name kinds of damage: "noise",
-    "jpeg", "shake", "defocus", "rain", or "blur" for two of those.
+    "jpeg", "shake", "defocus", "rain", or "blur" for two of those. `luminance` and `colour` scale
+    those two parts of the denoising.
     """
-    restorer = _shared(tuple(chosen_kinds(only, skip)), strength)
-    return restore_photo(restorer.treat, photo, Hints(), axes, restorer.workers)
+    restorer = _shared(tuple(chosen_kinds(only, skip)), strength, luminance, colour)
+    return restore_photo(restorer, photo, Hints(), axes)
 
 
 @lru_cache(2)
-def _shared(kinds: Sequence[str], strength: float) -> "AutoRestorer":
-    return AutoRestorer(kinds, strength=strength)
+def _shared(
+    kinds: Sequence[str], strength: float, luminance: float, colour: float
+) -> "AutoRestorer":
+    return AutoRestorer(kinds, strength=strength, luminance=luminance, colour=colour)
 
 
 def chosen_kinds(only: Kinds | None, skip: Kinds) -> list[str]:
@@ -68,14 +74,24 @@ class AutoRestorer:
     """Damage is undone from the last to the first: noise and rain lie over a blur."""
 
     def __init__(
-        self, kinds: Sequence[str], *, strength: float = 1.0, dry_run: bool = False, **options: Any
+        self,
+        kinds: Sequence[str],
+        *,
+        strength: float = 1.0,
+        dry_run: bool = False,
+        luminance: float = 1.0,
+        colour: float = 1.0,
+        **options: Any,
     ) -> None:
-        if not 0 <= strength <= 2:
-            raise UsageError(f"strength must be from 0 to 2, not {strength}")
+        Strength.of(strength, luminance, colour)  # checks them
         self._kinds, self._strength = set(kinds), strength
-        self._restorers = {
+        own: dict[str, dict[str, Any]] = {
+            "denoise": {"luminance": luminance, "colour": colour},
             # Nothing is looked for after a blur, so a dry run need not undo it.
-            name: Restorer.for_task(name, strength=not (dry_run and name == "deblur"), **options)
+            "deblur": {"strength": not dry_run},
+        }
+        self._restorers = {
+            name: Restorer.for_task(name, **own.get(name, {}), **options)
             for name, task in TASKS.items()
             if self._kinds & set(task.kinds)
         }
@@ -92,6 +108,10 @@ class AutoRestorer:
         findings = Findings(facts=facts | {"damage": list(damage)}, damage=damage)
         models, waited = [step.model for step in steps], sum(step.waited for step in steps)
         return Restored(after, after is not picture, findings, ", ".join(models), waited)
+
+    def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
+        denoiser = self._restorers.get("denoise")
+        return denoiser.noise_of(picture, hints) if denoiser else None
 
     def _steps(self, picture: Picture, hints: Hints) -> list[Restored]:
         if hints.one_of_many:  # a stack's frames must all be treated alike
@@ -121,7 +141,8 @@ class AutoRestorer:
         """With this task's step added, if it finds damage that is wanted gone."""
         if task not in self._restorers:
             return steps
-        step = self._restorers[task].treat(steps[-1].picture if steps else picture, hints)
+        wanted = replace(hints, kinds=frozenset(self._kinds))
+        step = self._restorers[task].treat(steps[-1].picture if steps else picture, wanted)
         return [*steps, step] if self._kinds & step.findings.damage.keys() else steps
 
 

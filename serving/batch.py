@@ -12,10 +12,10 @@ from sfarl_tf.files import read_bytes, sweep_drafts
 
 from . import plan
 from .auto import open_restorer
-from .pipeline import AnyRestorer, Options, Outcome, Product, by_kernel, deliver, produce, stream
+from .pipeline import Options, Outcome, Product, by_kernel, deliver, produce, stream
 from .plan import PIPE, Job
 from .session import Model
-from .tasks import TASKS
+from .tasks import TASKS, AnyRestorer
 
 IN_FLIGHT = 2  # one in the model and one at the disk; more would only take memory
 
@@ -65,7 +65,7 @@ class Batch:
                 f"{self.model}: is a {about.task} model, and this is `sfarl {self.task}`"
             )
         for name, given in (("kernel", kernels), ("sigma", self.options.hints.sigma is not None)):
-            if given and name not in about.inputs:
+            if given and not about.takes(name):
                 raise UsageError(f"{self.model}: finds the damage itself, and takes no --{name}")
         return model
 

@@ -6,7 +6,8 @@ from typing import Any
 import onnx
 
 from sfarl_tf.errors import SfarlError, UsageError, cause
-from sfarl_tf.specs.metadata import stage_tensor
+from sfarl_tf.pictures.noise_model import PRIOR, SIZE
+from sfarl_tf.specs.metadata import ESTIMATE, NOISE_IN_USE, stage_tensor
 
 
 def cut(data: bytes, stages: int, of: int) -> bytes:
@@ -17,6 +18,28 @@ def cut(data: bytes, stages: int, of: int) -> bytes:
     for node in proto.graph.node:
         _rewire(node, stage_tensor(of), stage_tensor(stages))
     return _with_nodes(proto, list(proto.graph.node))
+
+
+def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
+    """The estimator, from "image" and "prior"; and the stages, from "image" and the noise model."""
+    parts = []
+    for given, output in (("prior", ESTIMATE), (NOISE_IN_USE, "restored")):
+        proto = _parsed(data)
+        for values, names in (
+            (proto.graph.input, ["image", given]),
+            (proto.graph.output, [output]),
+        ):
+            known = {value.name: value for value in values}
+            wanted = [known.get(name) or _table(name) for name in names]
+            del values[:]
+            values.extend(wanted)
+        parts.append(_with_nodes(proto, [n for n in proto.graph.node if given not in n.output]))
+    return parts[0], parts[1]
+
+
+def _table(name: str) -> onnx.ValueInfoProto:
+    columns = len(PRIOR) if name == "prior" else SIZE
+    return onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["N", columns])
 
 
 def without_strips(data: bytes) -> bytes:
@@ -52,13 +75,16 @@ def _rewire(node: onnx.NodeProto, old: str, new: str) -> None:
 
 def _with_nodes(proto: onnx.ModelProto, nodes: list[onnx.NodeProto]) -> bytes:
     """Those of them that the output needs."""
-    needed, kept = {proto.graph.output[0].name}, []
+    needed, kept = {output.name for output in proto.graph.output}, []
     for node in reversed(nodes):
         if needed.intersection(node.output):
             needed.update(_reads(node))
             kept.append(node)
     proto.graph.ClearField("node")
     proto.graph.node.extend(reversed(kept))
+    constants = [constant for constant in proto.graph.initializer if constant.name in needed]
+    proto.graph.ClearField("initializer")
+    proto.graph.initializer.extend(constants)
     return proto.SerializeToString()
 
 

@@ -40,6 +40,10 @@ def in_true_units(
     restored = treat(Picture(values, np.asarray(seen, np.uint8)), replace(hints, sigma=sigma))
     if facts := restored.findings.facts:
         facts = facts | ({"sigma": facts["sigma"] / levels} if facts.get("sigma") else {})
+        if table := facts.get("noise"):
+            facts["noise"] = {
+                k: np.round(np.divide(v, levels), 3).tolist() for k, v in table.items()
+            }
         restored = restored._replace(findings=replace(restored.findings, facts=facts))
     if not restored.changed:
         return restored._replace(picture=picture)

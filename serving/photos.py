@@ -10,23 +10,17 @@ from sfarl_tf.errors import SfarlError
 from sfarl_tf.pictures import Picture, from_pil, to_pil
 from sfarl_tf.pictures.pixels import Array
 
-from .tasks import Hints, Restored
+from .tasks import AnyRestorer, Hints
 
 Photo = TypeVar("Photo", Array, Image.Image)
 
 
-def restore_photo(
-    treat: Callable[[Picture, Hints], Restored],
-    photo: Photo,
-    hints: Hints,
-    axes: str | None,
-    workers: int,
-) -> Photo:
+def restore_photo(restorer: AnyRestorer, photo: Photo, hints: Hints, axes: str | None) -> Photo:
     if axes is None:
-        return _in_kind(photo, lambda picture: treat(picture, hints).picture)
+        return _in_kind(photo, lambda picture: restorer.treat(picture, hints).picture)
     from .stacks import restore_array
 
-    return restore_array(treat, _numbers(photo), axes, hints, workers)  # type: ignore[return-value]
+    return restore_array(restorer, _numbers(photo), axes, hints)  # type: ignore[return-value]
 
 
 def _in_kind(photo: Photo, restore: Callable[[Picture], Picture]) -> Photo:

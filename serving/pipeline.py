@@ -17,12 +17,9 @@ from sfarl_tf.pictures.formats import can_write_heic, recognise
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.pictures.stacks import Stack, is_stack
 
-from .auto import AutoRestorer
+from .frames import with_shared_noise
 from .plan import PIPE, Job
-from .restorer import Restorer
-from .tasks import Findings, Hints
-
-AnyRestorer = Restorer | AutoRestorer
+from .tasks import AnyRestorer, Findings, Hints
 
 
 @dataclass(frozen=True)
@@ -89,6 +86,7 @@ def produce(
     began, hints = time.perf_counter(), options.hints
     with guarding(name):
         picture = decode(data, name, options.max_megapixels)
+        hints = with_shared_noise(restorer, picture.frames, hints)
         frames = [restorer.treat(frame, hints) for frame in picture.frames]
         untouched = not any(frame.changed for frame in frames)
         format, findings = asked or picture.format or "PNG", frames[0].findings
@@ -133,9 +131,7 @@ def _restore_stack(restorer: AnyRestorer, options: Options, name: str, copy: Bin
     began, label = time.perf_counter(), Path(name).name if options.progress else None
     with guarding(name):
         stack, size = Stack(copy, options.quality), copy.seek(0, 2)
-        planes = restore_file(
-            restorer.treat, stack, options.hints, restorer.workers, options.max_megapixels, label
-        )
+        planes = restore_file(restorer, stack, options.hints, options.max_megapixels, label)
         if options.strip:
             stack.strip()
     notes, growth = stack.notes, copy.seek(0, 2) / size

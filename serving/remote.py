@@ -11,8 +11,8 @@ import numpy as np
 from sfarl_tf.errors import SfarlError
 
 from .auto import open_restorer
-from .pipeline import AnyRestorer, Options, Product, produce
-from .tasks import Findings, Hints
+from .pipeline import Options, Product, produce
+from .tasks import AnyRestorer, Findings, Hints
 
 VERSION = 1
 _opening = threading.Lock()

@@ -13,13 +13,14 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.files import PathLike
 from sfarl_tf.kernels import load_kernel
 from sfarl_tf.pictures import Picture
+from sfarl_tf.pictures.metadata import exif
 from sfarl_tf.pictures.pixels import Array, is_grey
 from sfarl_tf.pictures.transparency import fill_hidden
 from sfarl_tf.specs.metadata import Metadata
 from sfarl_tf.specs.shipped import depth
 from sfarl_tf.specs.tables import spelt, suggestion
 
-from .applying import apply
+from .applying import Strength, apply
 from .measurements import in_true_units, units_for
 from .photos import Photo, restore_photo
 from .session import Model, Session
@@ -39,8 +40,9 @@ class Restorer:
     """`Restorer("derain")(photo)`. One may be shared between threads, forked and pickled.
 
     `model` is a shipped model's name or an ONNX file. `strength` is the share of the change that
-    is applied. `stages` stops early. `tile` is the side of the pieces that a large picture is
-    restored in; 0 restores it whole.
+    is applied, and `luminance` and `colour` scale those two parts of it further. `stages` stops
+    early. `tile` is the side of the pieces that a large picture is restored in; 0 restores it
+    whole.
     """
 
     def __init__(
@@ -53,12 +55,13 @@ class Restorer:
         tile: int | None = None,
         strength: float = 1.0,
         dehaze: bool = False,
+        luminance: float = 1.0,
+        colour: float = 1.0,
     ) -> None:
-        if not 0 <= strength <= 2:
-            raise UsageError(f"strength must be from 0 to 2, not {strength}")
+        self._strength = Strength.of(strength, luminance, colour)
         if (tile or 0) < 0 or (threads is not None and threads < 1):
             raise UsageError("tile must be at least 0, and threads at least 1")
-        self._tile, self._strength, self._dehaze = tile, strength, dehaze
+        self._tile, self._dehaze = tile, dehaze
         self._model = Model(model)
         last = depth(self._model.name, stages, self.metadata.stages)
         self._stages = None if last == self.metadata.stages else last
@@ -122,10 +125,11 @@ class Restorer:
         """
         name = None if isinstance(kernel, np.ndarray | list) else str(kernel)
         hints = Hints(sigma, None if kernel is None else load_kernel(kernel), name)
-        return restore_photo(self.treat, photo, hints, axes, self.workers)
+        return restore_photo(self, photo, hints, axes)
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
-        """For the batch."""
+        """Restore a picture in its own units, and say what was found in it."""
+        hints = _with_prior(hints, picture)
         if units := units_for(pixels := picture.pixels, hints, self.metadata):
             return in_true_units(self._treat, picture, hints, units, self._task.keeps_means)
         restored = self._treat(picture, hints)
@@ -133,21 +137,34 @@ class Restorer:
             restored.picture.pixels.clip(0, 1, restored.picture.pixels)
         return restored
 
+    def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
+        """The noise model of a frame, for its neighbours to share; None if it would use none."""
+        pixels, units = picture.pixels, units_for(picture.pixels, hints, self.metadata)
+        pixels = self._as_seen(units.to_values(pixels) if units else pixels)
+        return self._task.noise_of(
+            pixels, _with_prior(hints, picture), partial(self._opened, hints)
+        )
+
+    def _as_seen(self, pixels: Array) -> Array:
+        """Grey that was saved as RGB must give what the grey file gives."""
+        grey = pixels.ndim == 3 and self.metadata.plane != "studio-luma" and is_grey(pixels)
+        return pixels[..., 0] if grey else pixels
+
     def _treat(self, picture: Picture, hints: Hints) -> Restored:
         alpha = picture.alpha  # one that is zero throughout is only padding
         hidden = alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
-        # Grey that was saved as RGB must give what the grey file gives.
-        if pixels.ndim == 3 and self.metadata.plane != "studio-luma" and is_grey(pixels):
-            pixels = pixels[..., 0]
+        pixels = self._as_seen(pixels)
         if self._dehaze:
             from .haze import dehaze
 
             pixels = dehaze(pixels)
 
         treatment = self._task.diagnose(pixels, hints, partial(self._opened, hints))
+        if hints.kinds is not None and not hints.kinds & treatment.findings.damage.keys():
+            treatment = replace(treatment, restore=None)
         turn, result = Turn(treatment.session.workers, self._live.free), pixels
-        if treatment.restore and self._strength:
+        if treatment.restore and any(self._strength):
             result = apply(treatment, pixels, turn, self._strength, self._tile)
             if not hints.one_of_many:
                 treatment = self._task.review(pixels, result, treatment)
@@ -166,9 +183,14 @@ class Restorer:
         return sessions[name]
 
 
+def _with_prior(hints: Hints, picture: Picture) -> Hints:
+    quality = picture.lossy.quality if picture.format == "JPEG" and picture.lossy else None
+    return replace(hints, prior=(exif.iso(picture.exif), quality or 0))
+
+
 def check_hints(hints: Hints, name: str, model: Metadata) -> None:
     for key, value in (("kernel", hints.kernel), ("sigma", hints.sigma)):
-        if value is not None and key not in model.inputs:
+        if value is not None and not model.takes(key):
             raise UsageError(f"{name} takes no {key}")
     if hints.sigma is not None and not 0 <= hints.sigma <= 255:
         raise UsageError(f"sigma must be from 0 to 255, not {hints.sigma}")

@@ -13,9 +13,9 @@ import numpy as np
 from sfarl_tf.cores import cores
 from sfarl_tf.errors import SfarlError, SfarlWarning, cause, naming
 from sfarl_tf.files import PathLike, read_bytes
-from sfarl_tf.pictures import colour
+from sfarl_tf.pictures import colour, noise_model
 from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import onnx_metadata
+from sfarl_tf.specs.metadata import NOISE_IN_USE, onnx_metadata
 from sfarl_tf.specs.shipped import locate, shipped
 from sfarl_tf.specs.tables import spelt
 
@@ -92,30 +92,60 @@ class Session:
 
             data = without_strips(data)
         options = devices.options(providers, threads // self.workers)
-        self._session = onnxruntime.InferenceSession(data, options, providers, enable_fallback=0)
-        _open_sessions.add(self._session)
+
+        def opened(graph: bytes) -> Any:
+            session = onnxruntime.InferenceSession(graph, options, providers, enable_fallback=0)
+            _open_sessions.add(session)
+            return session
+
+        if model.estimates_noise:  # it is estimated once, and given to every tile
+            from .graphs import split_at_noise
+
+            estimator, data = split_at_noise(data)
+            self._estimator = opened(estimator)
+        self._session = opened(data)
         if self._session.get_providers()[0] != self.provider:
             raise SfarlError("it did not start; for CUDA's libraries, pip install 'sfarl-tf[cuda]'")
         if not on_cpu:  # CUDA starts without cuDNN, or on too old a card, and fails only here
             self.restore(np.full((48, 48), 0.5, np.float32), np.ones((3, 3), np.float32), 0.1)
 
-    def restore(self, values: Array, kernel: Array | None = None, sigma: float = 0) -> Array:
+    def restore(
+        self,
+        values: Array,
+        kernel: Array | None = None,
+        sigma: float = 0,
+        noise: Array | None = None,
+    ) -> Array:
         """[H, W] or [H, W, 3] in 0..1, through the planes that the model takes."""
-        plane, told = self.metadata.plane, None if kernel is None else kernel[None]
+        plane, results = self.metadata.plane, []
         planes = colour.split(values, plane)
-        if self.metadata.channels == 3:
-            results = self._run(np.broadcast_to(planes, (3, *values.shape[:2])), told, sigma)
-        else:
-            each = zip(planes[:, None], colour.noise_gains(values.ndim, plane), strict=False)
-            results = np.concatenate([self._run(part, told, sigma * gain) for part, gain in each])
-        return colour.merge(values, planes, results, plane)
+        if self.metadata.estimates_noise and noise is None and not sigma:
+            noise = self.estimate_noise(values)
+        gains = colour.noise_gains(values.ndim, plane)
+        for at, image in enumerate(self._images(planes)):
+            level = sigma * (gains[at] if len(image) == 1 else 1)
+            white = noise_model.white(level, min(len(image), len(planes)))
+            given = {"image": image, "kernel": None if kernel is None else kernel[None]}
+            given |= {"sigma": level, NOISE_IN_USE: white if noise is None else noise[at]}
+            results.append(self._run(self._session, given))
+        return colour.merge(values, planes, np.concatenate(results), plane)
 
-    def _run(self, planes: Array, kernel: Array | None, sigma: float) -> Array:
-        given = {"image": planes, "kernel": kernel, "sigma": sigma}
-        feed = {name: np.asarray(given[name], np.float32)[None] for name in self.metadata.inputs}
+    def estimate_noise(self, values: Array, prior: tuple[float, float] = (0, 0)) -> Array:
+        """A noise model [P, 14] for each of the images that `restore` would give the stages."""
+        images = self._images(colour.split(values, self.metadata.plane))
+        return np.array([self._run(self._estimator, {"image": x, "prior": prior}) for x in images])
+
+    def _images(self, planes: Array) -> Array:
+        """[P, C, H, W]: each plane alone, or all three together for a colour model."""
+        if self.metadata.channels == 1:
+            return planes[:, None]
+        return np.broadcast_to(planes, (1, 3, *planes.shape[1:]))
+
+    def _run(self, session: Any, given: dict[str, Any]) -> Array:
+        feed = {x.name: np.asarray(given[x.name], np.float32)[None] for x in session.get_inputs()}
         try:
             with self._alone:
-                [restored] = self._session.run(None, feed)[0]
+                [restored] = session.run(None, feed)[0]
         except Exception as error:
             kind = OutOfMemory if devices.ran_out_of_memory(error) else SfarlError
             raise kind(f"{self.name} failed to run: {cause(error)}") from error

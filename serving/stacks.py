@@ -1,4 +1,4 @@
-"""A stack, restored plane by plane. Each channel has one scale, so that frames do not flicker."""
+"""A stack, restored plane by plane. A channel's planes share a scale and a noise model."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -13,18 +13,19 @@ from sfarl_tf.errors import SfarlError
 from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.picture import check_size
 from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.sampling import mosaic
 from sfarl_tf.pictures.stacks import Sheet, Stack, planes
 from sfarl_tf.pictures.units import Survey
 
-from .tasks import Hints, Restored
+from .frames import SURVEYED, with_shared_noise
+from .tasks import AnyRestorer, Hints, Restored
 
-Treat = Callable[[Picture, Hints], Restored]
 Plane = tuple[Hashable, Array]  # its channel, and a view of its pixels
 T = TypeVar("T")
 SHARED_PIXELS = 1e6  # a larger plane has tiles enough for every core
 
 
-def restore_array(treat: Treat, array: Array, axes: str, hints: Hints, workers: int) -> Array:
+def restore_array(restorer: AnyRestorer, array: Array, axes: str, hints: Hints) -> Array:
     """Y and X are the plane, C holds channels, and S holds RGB or bands."""
     axes = axes.upper()
     if len(axes) != array.ndim or len(set(axes)) < len(axes) or not set("YX") <= set(axes):
@@ -39,13 +40,13 @@ def restore_array(treat: Treat, array: Array, axes: str, hints: Hints, workers: 
         (tuple(i for i, axis in zip(at, outer, strict=True) if axis in "CS"), view[at])
         for at in np.ndindex(view.shape[: len(outer)])
     ]
-    restore = _restorer_of(treat, found, hints, None, len(found) > 1)
-    deque(_ahead(restore, found, workers), 0)
+    restore = _restorer_of(restorer, found, hints, None, len(found) > 1)
+    deque(_ahead(restore, found, restorer.workers), 0)
     return result.astype(array.dtype, copy=False)
 
 
 def restore_file(
-    treat: Treat, stack: Stack, hints: Hints, workers: int, limit: float, label: str | None
+    restorer: AnyRestorer, stack: Stack, hints: Hints, limit: float, label: str | None
 ) -> list[Restored]:
     """In place. Gives what was found in each plane. A `label` shows progress."""
     from tqdm import tqdm
@@ -55,13 +56,15 @@ def restore_file(
     for separate, depth, height, width, together in set(sizes):
         check_size(width, height, limit, max(separate * depth * together // 3, 1))
     every = (plane for sheet in stack.sheets for plane in planes(sheet, stack.read(sheet)))
-    restore = _restorer_of(treat, every, hints, stack.no_data, len(sizes) > 1)
+    restore = _restorer_of(restorer, every, hints, stack.no_data, len(sizes) > 1)
 
     def work(page: tuple[Sheet, Array]) -> tuple[Sheet, Array, list[Restored]]:
         return *page, [restore(plane) for plane in planes(*page)]
 
     small = all(size[2] * size[3] < SHARED_PIXELS for size in sizes)
-    done = _ahead(work, ((s, stack.read(s)) for s in stack.sheets), workers if small else 1)
+    done = _ahead(
+        work, ((s, stack.read(s)) for s in stack.sheets), restorer.workers if small else 1
+    )
     hidden = label is None or len(sizes) < 2
     for sheet, samples, found in tqdm(
         done, label, len(sizes), False, unit="page", disable=hidden, mininterval=1
@@ -73,22 +76,44 @@ def restore_file(
 
 
 def _restorer_of(
-    treat: Treat, every: Iterable[Plane], hints: Hints, no_data: float | None, many: bool
+    restorer: AnyRestorer, every: Iterable[Plane], hints: Hints, no_data: float | None, many: bool
 ) -> Callable[[Plane], Restored]:
     """A function that restores a plane in place, once all have been surveyed."""
-    surveys: dict[Hashable, Survey] = defaultdict(partial(Survey, no_data))
+    channels: dict[Hashable, _Channel] = defaultdict(partial(_Channel, no_data))
     for channel, pixels in every:
-        surveys[channel, pixels.dtype].add(pixels)
-    units = {key: survey.units() for key, survey in surveys.items()}
+        channels[channel, pixels.dtype].add(pixels)
+    hints = replace(hints, one_of_many=many)
+    shared = {key: channel.hints(restorer, hints) for key, channel in channels.items()}
 
     def restore(plane: Plane) -> Restored:
         channel, pixels = plane
-        own = replace(hints, units=units[channel, pixels.dtype], one_of_many=many)
-        restored = treat(Picture(pixels), own)
+        own, alone = shared[channel, pixels.dtype], Survey(no_data).add(pixels)
+        if channels[channel, pixels.dtype].survey.is_odd(alone):
+            own = replace(hints, units=alone.units())
+        restored = restorer.treat(Picture(pixels), own)
         pixels[...] = restored.picture.pixels
         return restored._replace(picture=Picture(np.empty((0, 0))))  # or all would stay in memory
 
     return restore
+
+
+class _Channel:
+    """The range of one channel's planes, and samples of some that are evenly spread among them."""
+
+    def __init__(self, no_data: float | None) -> None:
+        self.survey, self._samples = Survey(no_data), list[Picture]()
+        self._count, self._stride = 0, 1
+
+    def add(self, pixels: Array) -> None:
+        self.survey.add(pixels)
+        if self._count % self._stride == 0:
+            self._samples.append(Picture(mosaic(pixels).copy()))
+        if len(self._samples) > 2 * SURVEYED:
+            self._samples, self._stride = self._samples[::2], 2 * self._stride
+        self._count += 1
+
+    def hints(self, restorer: AnyRestorer, hints: Hints) -> Hints:
+        return with_shared_noise(restorer, self._samples, replace(hints, units=self.survey.units()))
 
 
 def _ahead(work: Callable[[Any], T], items: Iterable[Any], workers: int) -> Iterator[T]:

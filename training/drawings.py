@@ -1,5 +1,5 @@
-"""Clean pictures of what photographs hardly show: text, gradients, stars, flat colour and cells;
-and of what looks like rain and is not: fences, blinds, wires, grass and lettering.
+"""Clean pictures of what photographs hardly show: text, gradients, stars, flat colour, cells and
+dense texture; and of what looks like rain and is not: fences, blinds, wires, grass and lettering.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from sfarl_tf.pictures.pixels import Array, resized, to_unit
 from .overlays import OVERLAYS, overlaid, write
 
 Drawing = Literal[
-    "text", "gradient", "stars", "shapes", "cells", "bars", "wires", "grass", "lettering"
+    "text", "gradient", "stars", "shapes", "cells", "bars", "wires", "grass", "lettering", "leaves"
 ]
 FINER = 2  # shapes are drawn larger and then reduced, to soften their edges
 
@@ -74,6 +74,25 @@ def _shapes(side: int, rng: Generator) -> Array:
     return to_unit(np.asarray(image.reduce(FINER)))
 
 
+def _leaves(side: int, rng: Generator) -> Array:
+    """The dead leaves model: small shapes that cover each other, as foliage and gravel do."""
+    palette = np.array([_colour(rng) for _ in range(3)], float)
+    palette += (palette[0] - palette) * rng.uniform(0.4, 1)
+    image = Image.new("RGB", (FINER * side,) * 2, tuple(palette[0].astype(int) // 2))
+    smallest = FINER * evenly(rng, 0.9, 3)
+    count = min(round(0.4 * (FINER * side / smallest) ** 2), 8000)
+    radii = smallest * (1 + rng.pareto(2.5, (count, 1))).clip(max=8)
+    radii = radii * rng.uniform(0.5, 1.2, (count, 2))
+    centres = rng.uniform(0, FINER * side, (count, 2))
+    light = np.exp(rng.normal(0, evenly(rng, 0.1, 0.7), (count, 1)))
+    colours = (palette[rng.integers(3, size=count)] * light).clip(0, 255).astype(int)
+    pen, boxes = ImageDraw.Draw(image), np.hstack([centres - radii, centres + radii])
+    for box, colour in zip(boxes.tolist(), colours.tolist(), strict=True):
+        pen.ellipse(box, tuple(colour))
+    shade = resized(np.exp(rng.normal(0, 0.25, (1, 2 + side // 24, 2 + side // 24))), side, side)
+    return to_unit(np.asarray(image.reduce(FINER))) * shade[0, ..., None]
+
+
 def _cells(side: int, rng: Generator) -> Array:
     """Stained bodies, membranes and fibres, glowing in the dark."""
 
@@ -101,4 +120,5 @@ KINDS: dict[str, Callable[[int, Generator], Array]] = {
     "stars": _stars,
     "shapes": _shapes,
     "cells": _cells,
+    "leaves": _leaves,
 }

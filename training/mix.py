@@ -19,8 +19,10 @@ class Ingredient(Degradation):
     candidates: int = bounded(1, 1, 16)  # a patch is the most detailed of so many places
     drawn: float = bounded(0.0, 0, 1)  # the share of patches that are drawn, not cut
     drawings: tuple[Drawing, ...] = ("text", "gradient", "stars", "shapes")
-    told: float = bounded(0.0, 0, 1)  # the chance that a model with optional noise is told σ
+    told: float = bounded(0.0, 0, 1)  # the chance that a model is given its true noise
     misjudged: Range = bounded((0.0, 0.0), 0, 4)  # how wrong the kernel that a model is told is
+    aliased: float = bounded(0.0, 0, 1)  # the chance that a reduction does not filter first
+    grey: float = bounded(0.0, 0, 1)  # the chance that a colour model is shown a grey picture
 
 
 def choose(mix: Sequence[Ingredient], rng: Generator) -> Ingredient:

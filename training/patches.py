@@ -15,7 +15,7 @@ from sfarl_tf.damage.ranges import evenly, happens
 from sfarl_tf.errors import UsageError
 from sfarl_tf.kernels import load_kernel, on_canvas
 from sfarl_tf.kernels.convolution import make_periodic
-from sfarl_tf.pictures import colour
+from sfarl_tf.pictures import colour, noise_model
 from sfarl_tf.pictures.noise_level import estimate_sigma
 from sfarl_tf.pictures.pixels import Array, resized, to_unit
 from sfarl_tf.specs.architecture import Architecture
@@ -24,6 +24,7 @@ from sfarl_tf.specs.metadata import Metadata
 from . import drawings
 from .estimates import KernelErrors
 from .mix import Ingredient, choose
+from .noise_models import true_model, with_errors
 from .recipe import Recipe
 from .scenes import Scene
 
@@ -34,6 +35,8 @@ VALIDATION_SIDE = 256
 
 class Patches:
     """Samples from some scenes: cut from ready pairs, or cut from photographs and then damaged."""
+
+    across = 1  # the patches along each side of a sample
 
     def __init__(
         self,
@@ -101,15 +104,22 @@ class Patches:
             zoom *= evenly(rng, *degradation.enlarge)
         if degradation.drawings and happens(rng, degradation.drawn):
             kind = degradation.drawings[rng.integers(len(degradation.drawings))]
-            side = round(data.patch / zoom)
+            side = round(self.across * data.patch / zoom)
             pictures = [drawings.draw(kind, side, rng, partial(_square, pictures[0], side, rng))]
-        [clean], _ = _flip(self._cut(pictures, rng, zoom, degradation.candidates), None, rng)
+        aliased = zoom < 1 and happens(rng, degradation.aliased)
+        cut = self._cut(pictures, rng, zoom, degradation.candidates, aliased)
+        [clean], _ = _flip(cut, None, rng)
         clean = np.rot90(clean, int(rng.integers(4)) if rng.random() < 0.5 else 0)
         clean = make_periodic(clean) if self.periodic else clean
         return self._damage(clean, degradation, rng, self.periodic)
 
     def _cut(
-        self, pictures: list[Array], rng: Generator, zoom: float = 1, candidates: int = 1
+        self,
+        pictures: list[Array],
+        rng: Generator,
+        zoom: float = 1,
+        candidates: int = 1,
+        aliased: bool = False,
     ) -> list[Array]:
         """One place in each picture, as the model sees it: [H, W], or [H, W, 3] in colour."""
         data, a = self.recipe.data, self.architecture
@@ -123,7 +133,10 @@ class Patches:
         if planes.shape[2:] != (side, side):
             margins = [(0, 0), (0, 0), *[(0, side - n) for n in planes.shape[2:]]]
             planes = np.pad(planes, margins, "symmetric")
-        if side != data.patch:
+        if aliased:
+            nearest = ((np.arange(data.patch) + 0.5) * side / data.patch).astype(int)
+            planes = planes[..., nearest[:, None], nearest]
+        elif side != data.patch:
             planes = resized(planes[0], data.patch, data.patch).clip(0, 1)[None]
         return [colour.seen_by(picture, a.channels) for picture in planes]
 
@@ -132,12 +145,24 @@ class Patches:
     ) -> Damaged:
         if pair := self._kernels(degradation, rng):
             return degradation.apply(clean, rng, pair[0], periodic)._replace(kernel=pair[1])
-        damaged = degradation.apply(clean, rng, periodic=periodic)
+        if clean.ndim == 3 and happens(rng, degradation.grey):
+            damaged = _in_three_channels(degradation.apply(colour.luma(clean), rng))
+        else:
+            damaged = degradation.apply(clean, rng, periodic=periodic)
+        if "noise" in self.architecture.inputs:
+            return self._with_noise_model(damaged, happens(rng, degradation.told), rng)
         if self.architecture.noise != "optional":
             return damaged
         # Noise that is not white is told by its root mean square.
         sigma = damaged.sigma or float(np.std(damaged.degraded - damaged.clean))
         return damaged._replace(sigma=sigma if happens(rng, degradation.told) else 0.0)
+
+    def _with_noise_model(self, damaged: Damaged, exact: bool, rng: Generator) -> Damaged:
+        if exact and damaged.sigma:  # as `--sigma` gives it
+            channels = self.architecture.channels
+            return damaged._replace(noise=noise_model.white(damaged.sigma, channels))
+        model = true_model(damaged)
+        return damaged._replace(noise=model if exact else with_errors(model, rng))
 
     def _kernels(self, degradation: Ingredient, rng: Generator) -> tuple[Array, Array] | None:
         """The kernel that blurs and the one that the model is told, where they differ."""
@@ -178,6 +203,8 @@ class Patches:
             return (degraded, np.stack(kernels)[..., None]), clean
         if "sigma" in self.architecture.inputs:
             return (degraded, np.array([sample.sigma for sample in samples], np.float32)), clean
+        if noise := [sample.noise for sample in samples if sample.noise is not None]:
+            return (degraded, np.stack(noise)), clean
         return degraded, clean
 
     def batch(self, step: int, replica: int = 0, replicas: int = 1) -> tuple[Any, Array]:
@@ -185,6 +212,11 @@ class Patches:
         size = self.recipe.data.batch
         numbers = range(step * size, (step + 1) * size)[replica::replicas]
         return self.collate([self.sample(number) for number in numbers])
+
+
+def _in_three_channels(grey: Damaged) -> Damaged:
+    degraded, clean = (np.dstack([plane] * 3) for plane in (grey.degraded, grey.clean))
+    return grey._replace(degraded=degraded, clean=clean)
 
 
 def _place(shape: tuple[int, ...], side: int, rng: Generator) -> tuple[slice, slice]:

@@ -23,9 +23,9 @@ from sfarl_tf.specs.tables import Range, bounded, build, respelt
 from .mix import Ingredient
 from .noisy.pieces import read_pieces
 
-FORMAT_VERSION = 2
-PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init")
-CHANGEABLE = ("plane", "stages", "fidelity_stages")  # in a model that is trained on
+FORMAT_VERSION = 3
+PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init", "noise_estimator")
+CHANGEABLE = ("plane", "stages", "fidelity_stages", "filters", "noise")  # with an init
 _TEXT_OR_TRUTH = re.compile(r"""(?i)"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|\b(true|false)\b""")
 
 
@@ -86,6 +86,7 @@ class Schedule:
     clip_norm: float = bounded(1.0, 0)  # 0 does not clip
     loss: dict[str, float] = field(default_factory=lambda: {"log-mse": 1.0})
     loss_floor: float = bounded(2.0, 0.001)
+    part: Literal["stages", "noise-estimator"] = "stages"  # what is trained
 
     def __post_init__(self) -> None:
         if not (self.minutes or self.greedy_epochs or self.joint_epochs):
@@ -105,6 +106,7 @@ class Recipe:
     estimates: Estimates | None = None
     model: dict[str, Any] = field(default_factory=dict)
     schedule: Schedule = field(default_factory=Schedule)
+    noise_estimator: str | None = None  # the model to take it from
 
     def __post_init__(self) -> None:
         if self.init and self.model.keys() - set(CHANGEABLE):
@@ -118,6 +120,8 @@ class Recipe:
             raise UsageError("[estimates] needs [degradation.shake] in the first degradation")
         if self.data.noisy and not (self.task == "denoise" and self.init):
             raise UsageError("learning from noisy pictures needs the denoise task, and an init")
+        if self.schedule.part == "noise-estimator" and not self.data.photos:
+            raise UsageError("the noise estimator learns from data.photos and a [degradation]")
         if self.data.photos and not self.degradation:
             raise UsageError("data.photos needs a [degradation]")
 
@@ -167,13 +171,15 @@ def _rooted(recipe: Recipe, folder: Path) -> Recipe:
             raise UsageError(f"{place!r} is no path: {error}") from error
 
     places = {key: root(getattr(recipe.data, key)) for key in PLACES[:4]}
-    kernels, init, estimates = recipe.data.kernels, recipe.init, recipe.estimates
+    models = {key: getattr(recipe, key) for key in ("init", "noise_estimator")}
+    files = {key: root(v) for key, v in models.items() if v and v.lower().endswith(".keras")}
+    kernels, estimates = recipe.data.kernels, recipe.estimates
     formula = kernels and is_formula(kernels)
     return replace(
         recipe,
         data=replace(recipe.data, **places, kernels=kernels if formula else root(kernels)),
-        init=root(init) if init and init.lower().endswith(".keras") else init,
         estimates=estimates and replace(estimates, cache=root(estimates.cache)),
+        **files,
     )
 
 

@@ -44,6 +44,7 @@ class Run:
         with self.strategy.scope():
             setup = prepare(recipe)
         self.model, self.patches, self._pictures = setup.model, setup.training, setup.pictures
+        self._learn = setup.learn
         ours = len(self.strategy.extended.worker_devices) if replicas > 1 else 1
         limits.check_batch(recipe.data, self.model.architecture, ours / replicas)
         self.validation = setup.validation()
@@ -111,7 +112,7 @@ class Run:
     ) -> None:
         self.model.focus(phase.stage)
         self.validation.follow_focus()
-        step, over = steps.compile_step(self.model, self.strategy), False
+        step, over = steps.compile_step(self.model, self.strategy, self._learn), False
         if self.recipe.init and not self.state.log:
             self._end_epoch(phase)  # fine-tuning must beat the model it starts from
         while not over:

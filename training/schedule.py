@@ -21,6 +21,7 @@ class Phase(NamedTuple):
 
 def phases(schedule: Schedule, stages: int) -> list[Phase]:
     s, seconds = schedule, 60 * (schedule.minutes or 0)
+    stages = stages if s.part == "stages" else 0
     share = s.greedy_share if s.greedy_epochs else 0
     greedy = [
         Phase(t, s.greedy_epochs * s.steps_per_epoch, seconds * share / stages)

@@ -11,10 +11,12 @@ import numpy as np
 
 from sfarl_tf.errors import UsageError, naming
 from sfarl_tf.model import SFARL, forms, load_model
+from sfarl_tf.model.noise.estimator import CELL
 from sfarl_tf.model.transfer import go_on_from
 from sfarl_tf.pictures.pairing import pictures_in
 from sfarl_tf.specs.architecture import Architecture
 
+from . import noise_estimator
 from .devices import has_bfloat16
 from .estimates import KernelErrors
 from .losses import WeightedSum
@@ -34,8 +36,9 @@ NOISY_PIXELS = 1.2e6  # for each minute of training
 class Setup(NamedTuple):
     model: SFARL
     training: Patches | NoisyPatches
-    validation: Callable[[], Validation | BlindValidation]
+    validation: Callable[[], Validation | BlindValidation | noise_estimator.EstimatorValidation]
     pictures: list[Path]
+    learn: Callable[..., Any] = SFARL.learn
 
 
 def prepare(recipe: Recipe) -> Setup:
@@ -53,7 +56,12 @@ def prepare(recipe: Recipe) -> Setup:
         model = SFARL(recipe.task, seed=recipe.seed, **recipe.model)
     if recipe.data.kernels and not model.architecture.blurred:
         raise UsageError("kernels are given, but this model takes none; the deblur task does")
+    if recipe.noise_estimator:
+        weights = _estimator_of(load_model(recipe.noise_estimator)).get_weights()
+        _estimator_of(model).set_weights(weights)
     compile_model(model, recipe.schedule)
+    if recipe.schedule.part == "noise-estimator":
+        return _for_estimator(model, scenes, held or scenes[:4], recipe)
 
     errors: list[Any] = [None, None]
     if recipe.estimates:
@@ -63,6 +71,24 @@ def prepare(recipe: Recipe) -> Setup:
     judged = Patches(held or scenes[:4], recipe, model.architecture, errors[1])
     files = [p for scene in (*scenes, *judged.scenes) for p in (scene.clean, scene.degraded) if p]
     return Setup(model, training, partial(Validation, model, judged), files)
+
+
+def _estimator_of(model: SFARL) -> Any:
+    if model.noise_estimator is None:
+        raise UsageError('only a gated model with noise = "estimated" has a noise estimator')
+    return model.noise_estimator
+
+
+def _for_estimator(model: SFARL, scenes: list[Scene], held: list[Scene], recipe: Recipe) -> Setup:
+    _estimator_of(model)
+    if recipe.data.patch % CELL:
+        raise UsageError(f"data.patch must be a multiple of {CELL} for the noise estimator")
+    training, judged = (
+        noise_estimator.Mosaics(part, recipe, model.architecture) for part in (scenes, held)
+    )
+    validation = partial(noise_estimator.EstimatorValidation, model, judged)
+    files = [scene.clean for scene in (*scenes, *held)]
+    return Setup(model, training, validation, files, noise_estimator.learn)
 
 
 def _from_noisy(place: Path, model: SFARL, recipe: Recipe) -> Setup:

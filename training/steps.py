@@ -17,9 +17,11 @@ from .patches import Patches
 AHEAD = 8  # batches prepared while the step runs
 
 
-def compile_step(model: SFARL, strategy: tf.distribute.Strategy) -> Callable[[Any], tf.Tensor]:
+def compile_step(
+    model: SFARL, strategy: tf.distribute.Strategy, learn: Callable[..., Any] = SFARL.learn
+) -> Callable[[Any], tf.Tensor]:
     def step(batch: Any) -> tf.Tensor:
-        shares = strategy.run(lambda data: model.learn(data)[0], (batch,))
+        shares = strategy.run(lambda data: learn(model, data)[0], (batch,))
         return strategy.reduce("SUM", shares, axis=None)
 
     if strategy is not tf.distribute.get_strategy():

@@ -3,8 +3,8 @@
 from .blur import Blur
 from .noise import Noise
 from .rain import Rain
-from .task import Findings, Hints, Restored, Task, Treatment
+from .task import AnyRestorer, Findings, Hints, Restored, Task, Treatment
 
-__all__ = ["TASKS", "Findings", "Hints", "Restored", "Task", "Treatment"]
+__all__ = ["TASKS", "AnyRestorer", "Findings", "Hints", "Restored", "Task", "Treatment"]
 
 TASKS: dict[str, Task] = {"denoise": Noise(), "deblur": Blur(), "derain": Rain()}

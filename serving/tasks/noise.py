@@ -1,59 +1,104 @@
-"""Noise. The default models find it themselves, place by place; others must be told its level."""
+"""Noise and JPEG artefacts. The default models are given a noise model of the whole picture."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from sfarl_tf.pictures.noise_evidence import Removed, what_was_removed
+from sfarl_tf.pictures import bayer, noise_model
 from sfarl_tf.pictures.noise_level import estimate_sigma, removed_sigma
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.pictures.pixels import Array, to_unit
+from sfarl_tf.pictures.sampling import mosaic
 
+from ..session import Session
 from .task import Findings, Hints, Opener, Task, Treatment
 
 LEVELS = 4096
 NONE_FOUND = Findings("no noise was found, so it is left as it is", facts={"sigma": 0.0})
+VISIBLE = 1.5 / 255  # `sfarl restore` leaves fainter noise, whose removal would not be seen
+STEADY = 1.5  # a frame takes its neighbours' noise model, up to this factor from its own
 
 
 class Noise(Task):
-    models = ("denoise-colour", "denoise-colour-large", "denoise-grey")
+    models = ("denoise-colour-v2", "denoise-colour-large", "denoise-grey-v2")
     kinds = ("noise", "jpeg")
     keeps_means = True
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
-        (blind, told, grey), sigma = self.models, hints.sigma
-        session = opened(grey if pixels.ndim == 2 else blind if sigma is None else told)
-        must_be_told = session.metadata.noise == "given"
-        if sigma is None and must_be_told:
-            sigma = 255 * estimate_sigma(pixels)
-        if sigma == 0:
-            return Treatment(session, None, NONE_FOUND if hints.sigma is None else _level(0.0))
-        in_range = pixels.dtype.kind != "f" or 0 <= pixels.min() <= pixels.max() <= 1
+        session = self._session(pixels, hints, opened)
+        if hints.sigma == 0:
+            return Treatment(session, None, _level(0.0))
+        undemosaiced = bayer.is_mosaic(pixels)
+        seen = bayer.side_by_side(pixels) if undemosaiced else pixels
+        if session.metadata.estimates_noise and hints.sigma is None:
+            treatment = _with_noise_model(session, seen, hints)
+        else:
+            treatment = _with_sigma(session, seen, hints)
+        if not (undemosaiced and treatment.restore):
+            return treatment
+        own = session.tiling
+        tiling = own._replace(side=2 * own.side, overlap=2 * own.overlap, grid=2 * own.grid)
+        return replace(treatment, restore=partial(bayer.by_site, treatment.restore), tiling=tiling)
 
-        def restore(values: Array) -> Array:
-            level = (sigma or 0) / 255
-            means = session.restore(values, sigma=level)
-            # A model that must be told learns from unclipped noise.
-            return declip(means, level) if must_be_told and in_range else means
-
-        return Treatment(session, restore, _level(sigma))
+    def noise_of(self, pixels: Array, hints: Hints, opened: Opener) -> Array | None:
+        session = self._session(pixels, hints, opened)
+        if hints.sigma is not None or not session.metadata.estimates_noise:
+            return None
+        seen = bayer.side_by_side(pixels) if bayer.is_mosaic(pixels) else pixels
+        return session.estimate_noise(to_unit(mosaic(seen)), hints.prior)
 
     def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
         if treatment.findings.facts["sigma"] is not None:
             return treatment
-        # A user's own model may be for damage of any kind.
-        mine = treatment.session.name in self.models
-        kinds, certain = what_was_removed(before, after) if mine else Removed(["noise"])
-        if not kinds:
-            return Treatment(treatment.session, None, NONE_FOUND)
-        # Someone who asks for noise to go knows that there is some; `restore` must be surer.
-        named = kinds if certain else []
-        return replace(treatment, findings=_level(255 * removed_sigma(before, after), named))
+        return replace(treatment, findings=_level(255 * removed_sigma(before, after)))
+
+    def _session(self, pixels: Array, hints: Hints, opened: Opener) -> Session:
+        blind, non_blind, grey = self.models
+        return opened(grey if pixels.ndim == 2 else blind if hints.sigma is None else non_blind)
 
 
-def _level(sigma: float | None, kinds: Sequence[str] = ("noise",)) -> Findings:
-    words = {"noise": f"noise of σ {sigma:.1f}" if sigma else "noise", "jpeg": "JPEG blocks"}
-    return Findings(facts={"sigma": sigma}, damage={kind: words[kind] for kind in kinds})
+def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatment:
+    sample = to_unit(mosaic(pixels))
+    model = session.estimate_noise(sample, hints.prior)
+    if hints.noise is not None and hints.noise.shape == model.shape:
+        model = np.clip(hints.noise, model / STEADY, model * STEADY)
+    strengths = noise_model.strengths(model[0], sample)
+    facts = {"sigma": 255 * strengths["noise"], "noise": noise_model.as_table(255 * model[0])}
+    if max(strengths.values()) < _step(sample) / 2:  # any change would be rounded away
+        return Treatment(session, None, replace(NONE_FOUND, facts=facts | {"sigma": 0.0}))
+    words = [
+        ("hot_pixels", "noise", "hot pixels"),
+        ("noise", "noise", f"noise of σ {facts['sigma']:.1f}"),
+        ("jpeg", "jpeg", "JPEG blocks"),
+    ]
+    damage = {kind: text for key, kind, text in words if strengths[key] >= VISIBLE}
+    findings = Findings(facts=facts, damage=damage)
+    return Treatment(session, partial(session.restore, noise=model), findings)
+
+
+def _step(values: Array) -> float:
+    """The step between the picture's levels: at least a tenth of a grey level, and at most one."""
+    levels = np.unique(values[:: len(values) // 32 + 1])
+    return float(np.clip(np.diff(levels).min(initial=np.inf), 0.1 / 255, 1 / 255))
+
+
+def _with_sigma(session: Session, pixels: Array, hints: Hints) -> Treatment:
+    """For white noise of a known σ, and for models that have no noise estimator."""
+    sigma, non_blind = hints.sigma, session.metadata.noise == "given"
+    if sigma is None and non_blind and not (sigma := 255 * estimate_sigma(pixels)):
+        return Treatment(session, None, NONE_FOUND)
+    level = (sigma or 0) / 255
+    restore: Callable[[Array], Array] = partial(session.restore, sigma=level)
+    in_range = pixels.dtype.kind != "f" or 0 <= pixels.min() <= pixels.max() <= 1
+    if non_blind and in_range:  # such a model has learned from unclipped noise
+        return Treatment(session, lambda values: declip(restore(values), level), _level(sigma))
+    return Treatment(session, restore, _level(sigma))
+
+
+def _level(sigma: float | None) -> Findings:
+    words = f"noise of σ {sigma:.1f}" if sigma else "noise"
+    return Findings(facts={"sigma": sigma}, damage={"noise": words})
 
 
 def declip(means: Array, sigma: float) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.pixels import WHOLE, Array, Window
@@ -17,7 +17,7 @@ Opener = Callable[[str], Session]
 
 @dataclass(frozen=True)
 class Hints:
-    """What the user says of the damage."""
+    """What is known of the damage beforehand: from the user, the file, and its other frames."""
 
     sigma: float | None = None  # grey levels
     kernel: Array | None = None
@@ -28,6 +28,9 @@ class Hints:
     notes: tuple[str, ...] = ()  # what was assumed in reading these
     units: Units | None = None  # of the stack that it belongs to
     one_of_many: bool = False  # a frame, which must be treated as its neighbours are
+    prior: tuple[float, float] = (0, 0)  # the file's ISO and JPEG quality; 0 if it states none
+    noise: Array | None = None  # the noise model that its neighbouring frames have
+    kinds: frozenset[str] | None = None  # a picture that shows none of these is not restored
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,17 @@ class Restored(NamedTuple):
     waited: float  # seconds, for other pictures' tiles
 
 
+class AnyRestorer(Protocol):
+    """What a batch needs of a `Restorer` or an `AutoRestorer`."""
+
+    @property
+    def workers(self) -> int: ...
+
+    def treat(self, picture: Picture, hints: Hints) -> Restored: ...
+
+    def noise_of(self, picture: Picture, hints: Hints) -> Array | None: ...
+
+
 class Task:
     """As it stands, this runs one model on the whole picture. A subclass adds what is special."""
 
@@ -76,6 +90,10 @@ class Task:
         session = opened(self.models[0])
         return Treatment(session, session.restore)
 
+    def noise_of(self, pixels: Array, hints: Hints, opened: Opener) -> Array | None:
+        """The picture's own noise model, if this task would use one."""
+        return None
+
     def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
-        """The treatment, with what only its result can tell. It may yet be called off."""
+        """The treatment, with what only its result can tell."""
         return treatment

@@ -10,6 +10,7 @@ from .options import number
 
 def configure(parser: argparse.ArgumentParser) -> None:
     restoring.configure(parser)
+    restoring.add_noise_strengths(parser)
     add = parser.add_argument
     add("--sigma", type=number(float, 0, 255), help="the noise in grey levels, if you know it")
 

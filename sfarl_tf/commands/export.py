@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--kernel-size", type=number(int, 1), help="TFLite: fix the kernel's side")
     add("--float16", action="store_true", help="TFLite: store the weights at half size")
     add("--no-strips", action="store_true", help="ONNX with RBF terms: no loops; for a GPU")
+    add("--noise-input", action="store_true", help="a denoiser's estimate can be passed to tiles")
     add("--description", default="", help="a line to keep in the metadata")
 
 
@@ -40,6 +41,7 @@ def run(args: argparse.Namespace) -> int:
             float16=args.float16,
             strips=not args.no_strips,
             description=args.description,
+            noise_input=args.noise_input,
         )
     finally:
         logging.disable(logging.NOTSET)

@@ -10,6 +10,7 @@ from . import restoring
 
 def configure(parser: argparse.ArgumentParser) -> None:
     restoring.configure(parser, one_model=False)
+    restoring.add_noise_strengths(parser)
     add, kinds = parser.add_argument, f"{', '.join(KINDS)}, or blur for shake and defocus"
     add("--only", action="append", metavar="KINDS", help=f"look for these alone: {kinds}")
     add("--skip", action="append", metavar="KINDS", default=[], help="leave these as they are")

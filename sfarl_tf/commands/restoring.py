@@ -58,6 +58,12 @@ def configure(parser: argparse.ArgumentParser, one_model: bool = True) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
+def add_noise_strengths(parser: argparse.ArgumentParser) -> None:
+    for flags in (["--luminance"], ["--colour", "--color"]):
+        words = f"the strength against {flags[0][2:]} noise; default: 1"
+        parser.add_argument(*flags, type=number(float, 0, 2), default=1.0, help=words)
+
+
 def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
     began = time.monotonic()
     if not (args.output or args.dry_run):
@@ -96,7 +102,7 @@ def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
 
 
 def _batch(args: argparse.Namespace, hints: Hints, settings: dict[str, Any]) -> Batch:
-    names = ("device", "threads", "stages", "tile", "strength", "dehaze")
+    names = ("device", "threads", "stages", "tile", "strength", "dehaze", "luminance", "colour")
     shows, files = not (args.quiet or args.scheduler), (args.quality, args.strip)
     return Batch(
         args.command,

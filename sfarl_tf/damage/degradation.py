@@ -23,11 +23,22 @@ from .ranges import evenly, happens
 GAMMA = 2.2
 
 
+class Added(NamedTuple):
+    """The noise that a picture was given."""
+
+    sigma: float = 0.0  # of its white noise, on the scale 0..1
+    noise: Array = np.zeros(())  # all of it but the hot pixels, before clipping and JPEG
+    impulses: float = 0.0  # the root mean square of what the hot pixels changed
+    quality: int = 0  # of its JPEG; 0 if there was none
+
+
 class Damaged(NamedTuple):
     degraded: Array
     clean: Array  # at the same exposure
     kernel: Array | None
     sigma: float  # of its white noise, on the scale 0..1
+    added: Added = Added()
+    noise: Array | None = None  # the noise model that a denoiser is given
 
 
 @dataclass(frozen=True)
@@ -79,18 +90,21 @@ class Degradation:
             values = values if power == 1 else values.clip(0) ** (1 / power)
         if self.noise_stays:
             clean = self._record(clean, clean, copy.deepcopy(rng))[0].clip(0, 1)
-        values, barred, sigma = self._record(np.minimum(values, 1), clean, rng)
-        clean = clean if self.noise_stays else barred
-        return Damaged(values.astype(np.float32), clean.astype(np.float32), kernel, sigma)
+        values, barred, added = self._record(np.minimum(values, 1), clean, rng)
+        degraded, sigma = values.astype(np.float32), added.sigma
+        if self.noise_stays:
+            return Damaged(degraded, clean.astype(np.float32), kernel, sigma)
+        return Damaged(degraded, barred.astype(np.float32), kernel, sigma, added)
 
-    def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, float]:
+    def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, Added]:
         """From the light on the sensor to the file. A bar covers `clean` too."""
-        values, sigma = self._add_noise(values, rng)
+        values, added = self._add_noise(values, rng)
         if happens(rng, self.bars):
             values, clean = _behind_a_bar([values, clean], rng)
         if self.quantize:
             values = to_unit(from_unit(values, np.uint8))
-        return self.jpeg.apply(values, rng) if self.jpeg else values, clean, sigma
+        values, quality = self.jpeg.compress(values, rng) if self.jpeg else (values, 0)
+        return values, clean, added._replace(quality=quality)
 
     def _expose(self, values: Array, rng: Generator) -> Array:
         values = values * np.float32(rng.uniform(*self.exposure))
@@ -107,7 +121,7 @@ class Degradation:
             values = values + excess * np.float32(rng.uniform(1, 5))
         return values
 
-    def _add_noise(self, quiet: Array, rng: Generator) -> tuple[Array, float]:
+    def _add_noise(self, quiet: Array, rng: Generator) -> tuple[Array, Added]:
         values = quiet
         for source in (self.camera, self.photons, self.grain):
             values = source.apply(values, rng) if source else values
@@ -117,7 +131,9 @@ class Degradation:
         if happens(rng, self.uneven):
             [field] = resized(rng.uniform(0.1, 1.4, (1, 2, 2)), *values.shape[:2])
             values = quiet + (values - quiet) * (field if values.ndim == 2 else field[..., None])
-        return self.hot_pixels.apply(values, rng) if self.hot_pixels else values, sigma
+        spotted = self.hot_pixels.apply(values, rng) if self.hot_pixels else values
+        impulses = 0.0 if spotted is values else float(np.sqrt(np.mean((spotted - values) ** 2)))
+        return spotted, Added(sigma, values - quiet, impulses)
 
 
 def _behind_a_bar(pictures: list[Array], rng: Generator) -> list[Array]:

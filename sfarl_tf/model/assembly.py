@@ -11,6 +11,8 @@ from . import extended
 from .gated.blur import BlurSpace, ThroughBlur, WienerStart
 from .gated.space import Folded
 from .gated.term import Gate, PooledFilters
+from .noise.conditioning import NoiseSpace, NoiseStart
+from .noise.estimator import NoiseEstimator
 from .rbf.space import Planes
 from .rbf.term import RbfTerm, fidelity_parts, regularizer_parts
 from .stage import Problem, Stage, Term, quadratic, weight_and_projection
@@ -24,6 +26,7 @@ class Parts(NamedTuple):
     space: Folded | Planes
     stages: list[Any]
     start: Callable[..., Tensor] = _from_y
+    noise_estimator: Any = None
 
 
 def assemble(a: Architecture, seed: int = 0) -> Parts:
@@ -32,6 +35,10 @@ def assemble(a: Architecture, seed: int = 0) -> Parts:
         stages = [_gated(a, t, seed, name) for t, name in names.items()]
         if a.blurred:
             return Parts(BlurSpace(a), stages, WienerStart(name="wiener"))
+        if a.noise == "estimated":
+            conditioning = NoiseStart(a.width, a.channels, name="noise_start")
+            estimator = NoiseEstimator(seed, name="noise_estimator")
+            return Parts(NoiseSpace(a), stages, conditioning, estimator)
         return Parts(Folded(a), stages)
     assert isinstance(a, RbfArchitecture)
     if not a.extended:

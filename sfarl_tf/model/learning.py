@@ -12,7 +12,7 @@ from .stage import Problem
 
 
 class Stagewise(keras.Model):
-    """A subclass gives `pose`, `start` and `stages`."""
+    """A subclass gives `pose`, `start`, `stages` and `noise_estimator`."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -58,19 +58,27 @@ class Stagewise(keras.Model):
         inputs, clean, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
         first = self._greedy or 0
         learning = self.stages if self._greedy is None else [self.stages[first]]
-        with forms.using(self._training_form()):
+        with forms.using(self._training_form()), tf.GradientTape() as tape:
             problem = self.pose(inputs, self.periodic)
-            # Frozen stages run outside the tape, so they cost one forward pass and no more.
-            frozen = self._descend(problem, self.stages[:first]) if first else None
-            with tf.GradientTape() as tape:
-                restored = problem.picture(self._descend(problem, learning, frozen))
-                loss = self.compute_loss(inputs, clean, restored, sample_weight)
+            with tape.stop_recording():  # frozen stages cost one forward pass and no more
+                frozen = self._descend(problem, self.stages[:first]) if first else None
+            restored = problem.picture(self._descend(problem, learning, frozen))
+            loss = self.compute_loss(inputs, clean, restored, sample_weight)
         parts = [*learning, *([] if first else [self.start])]
         variables = [v for part in parts for v in getattr(part, "trainable_variables", ())]
-        self._apply(tape.gradient(loss, variables, unconnected_gradients="zero"), variables)
+        # The estimator learns with the stages, but only where they were given its estimate.
+        estimating = [] if first else getattr(self.noise_estimator, "trainable_variables", [])
+        gradients = tape.gradient(loss, variables + estimating)
+        pairs = [
+            (tf.zeros(v.shape) if g is None else g, v)
+            for at, (g, v) in enumerate(zip(gradients, variables + estimating, strict=True))
+            if g is not None or at < len(variables)
+        ]
+        self.descend_gradients([g for g, _ in pairs], [v for _, v in pairs])
         return loss, restored
 
-    def _apply(self, gradients: list[Tensor], variables: list[keras.Variable]) -> None:
+    def descend_gradients(self, gradients: list[Tensor], variables: list[keras.Variable]) -> None:
+        """Clip the gradients, and give them to the optimizer."""
         context = tf.distribute.get_replica_context()
         if context.num_replicas_in_sync > 1:  # Keras would clip each share before it sums them
             gradients = context.all_reduce("MEAN", gradients)

@@ -16,6 +16,7 @@ from sfarl_tf.specs.tables import spelt
 
 from . import transfer
 from .assembly import assemble
+from .borders import length
 from .layer import serializable
 from .learning import Stagewise
 from .stage import Problem
@@ -27,7 +28,8 @@ class SFARL(Stagewise):
 
     It takes pictures [N, H, W, C] in 0..1, of any size; C is 3 with `plane="colour"`, else 1. A
     model with the blur operator takes `(planes, kernels [N, h, w, 1])`, and one that is told the
-    noise takes `(pictures, sigmas [N])`. `options` are a recipe's [model]: see docs/options.md.
+    noise takes `(pictures, sigmas [N])`. One that estimates the noise also takes a dict with the
+    "image", and a "noise" model [N, 14] or a "prior" [N, 2]. `options` are a recipe's [model]: see docs/options.md.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class SFARL(Stagewise):
         self.architecture = Architecture.of(task, **options)
         parts = assemble(self.architecture, seed)
         self.space, self.start, self.stages = parts.space, parts.start, parts.stages
+        self.noise_estimator = parts.noise_estimator
         self.built = True
 
     @classmethod
@@ -75,25 +78,36 @@ class SFARL(Stagewise):
     def pose(self, inputs: Any, periodic: bool = False) -> Problem:
         names, channels = self.architecture.inputs, self.architecture.channels
         if isinstance(inputs, dict):
-            inputs = [inputs[name] for name in names if name in inputs]
-        elif not isinstance(inputs, list | tuple):
-            inputs = [inputs]
-        tensors = [tf.cast(tensor, tf.float32) for tensor in inputs]
-        if len(tensors) != len(names) and (len(tensors), self.architecture.noise) != (
-            1,
-            "optional",
-        ):
-            raise SfarlError(f"this model takes ({', '.join(names)}), not {len(tensors)} inputs")
-        if not tensors[0].shape.is_compatible_with([None, None, None, channels]):
-            raise SfarlError(f"the image must be [N, H, W, {channels}], not {tensors[0].shape}")
-        return self.space.pose(dict(zip(names, tensors, strict=False)), periodic)
+            count = len(inputs.keys() & set(names))
+        else:
+            inputs = inputs if isinstance(inputs, list | tuple) else [inputs]
+            inputs, count = dict(zip(names, inputs, strict=False)), len(inputs)
+        if count > len(names) or not inputs.keys() >= set(self.architecture.required_inputs):
+            raise SfarlError(f"this model takes ({', '.join(names)}), not {count} inputs")
+        tensors = {name: tf.cast(inputs[name], tf.float32) for name in names if name in inputs}
+        if not (shape := tensors["image"].shape).is_compatible_with([None, None, None, channels]):
+            raise SfarlError(f"the image must be [N, H, W, {channels}], not {shape}")
+        if self.noise_estimator is not None and "noise" not in tensors:
+            tensors["noise"] = self.estimate_noise(tensors["image"], tensors.get("prior"))
+        return self.space.pose(tensors, periodic)
+
+    def estimate_noise(self, image: Tensor, prior: Tensor | None = None) -> Tensor:
+        """The noise models [N, 14] of pictures [N, H, W, C]: see docs/noise.md.
+
+        `prior` [N, 2] holds each picture's ISO and JPEG quality, or 0 where one is unknown.
+        """
+        if self.noise_estimator is None:
+            raise SfarlError('only a gated model with noise = "estimated" estimates the noise')
+        image = tf.cast(image, tf.float32)
+        prior = tf.zeros([length(image, 0), 2]) if prior is None else tf.cast(prior, tf.float32)
+        return self.noise_estimator(self.space.on_grid(image), prior)
 
     def first(self, stages: int) -> "SFARL":
         """A copy that stops after so many stages."""
         if not 1 <= stages <= len(self.stages):
             raise SfarlError(f"stages must be from 1 to {len(self.stages)}, not {stages}")
         copy = SFARL(**asdict(replace(self.architecture, stages=stages)))
-        copy.set_weights(self.get_weights()[: len(copy.weights)])
+        transfer.go_on_from(self, copy)
         return copy
 
     def copy_terms(self, source: "SFARL", term: str, offset: int = 0) -> None:

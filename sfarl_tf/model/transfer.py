@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from sfarl_tf.errors import SfarlError, UsageError
+from sfarl_tf.pictures.pixels import Array
 
 from .stage import no_fidelity
 
@@ -28,19 +31,47 @@ def copy_terms(stages: Sequence[Any], source: Sequence[Any], term: str, offset: 
 
 
 def go_on_from(source: Any, model: Any) -> None:
-    """Give `model` the weights of `source`. Its further stages do nothing until they learn."""
-    known, added = source.get_weights(), model.stages[len(source.stages) :]
-    if added and model.architecture.term != "gated":
+    """Give `model` the weights of `source`. Its further parts do nothing until they learn."""
+    if len(model.stages) > len(source.stages) and model.architecture.term != "gated":
         raise UsageError("only a gated model can be given more stages")
-    for ours, theirs in zip(model.stages, source.stages, strict=False):
-        if len(ours.weights) != len(theirs.weights):
-            raise UsageError("model.fidelity_stages can only gain stages that are new")
-    for weight, value in zip(model.weights, known, strict=False):
-        weight.assign(value)
-    for stage in added:
-        stage.regularizer.filters.way_back.assign(0 * stage.regularizer.filters.way_back)
+    for part in ("start", "noise_estimator"):
+        ours, theirs = getattr(model, part), getattr(source, part)
+        if hasattr(ours, "weights") and hasattr(theirs, "weights"):
+            ours.set_weights(theirs.get_weights())
+    for t, stage in enumerate(model.stages):
+        if model.architecture.term == "gated":
+            _take_gated(stage, source.stages[t] if t < len(source.stages) else None)
+        else:
+            stage.set_weights(source.stages[t].get_weights())
+
+
+def _take_gated(stage: Any, source: Any) -> None:
+    filters = stage.regularizer.filters
+    if source is None:
+        filters.way_back.assign(0 * filters.way_back)
+    else:
+        filters.set_weights(_strongest(source.regularizer.filters, filters.count))
+    if source is None or source.fidelity is no_fidelity:
         if stage.fidelity is not no_fidelity:
             stage.weight.assign(0.0)
+        return
+    if stage.fidelity is no_fidelity:
+        raise UsageError("model.fidelity_stages can gain stages, but not lose them")
+    stage.weight.assign(source.weight)
+    for part in ("fidelity", "observe"):
+        if hasattr(ours := getattr(stage, part), "weights"):
+            ours.set_weights(getattr(source, part).get_weights())
+
+
+def _strongest(filters: Any, count: int) -> list[Array]:
+    """The weights of the `count` filters that add most to the state, each with its gate."""
+    if count > filters.count:
+        raise UsageError("model.filters can be fewer than those of init, but not more")
+    forth, bias, back = filters.get_weights()
+    half = filters.count // 2
+    strength = np.sum(forth[..., :half] ** 2, (0, 1, 2)) * np.sum(back**2, (0, 1, 3))
+    kept = np.sort(np.argsort(-strength)[: count // 2])
+    return [forth[..., [*kept, *(kept + half)]], bias[kept], back[:, :, kept]]
 
 
 def _layout(term: Any) -> dict[str, Any]:

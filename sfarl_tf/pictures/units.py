@@ -10,6 +10,8 @@ MOST_SAMPLES = 100_000
 LEAST_SPAN = 0.3  # of its type's range, that a photograph fills. 14 bits in 16 fill a quarter
 DIM = 0.25  # of white, that half of a micrograph or a night sky lies under
 HEADROOM = 0.1  # above the brightest, which would otherwise be taken for burnt out
+KNEE = 0.75  # where a model sees the white of a picture whose highlights lie far above white
+ODD = 6  # a plane is odd if it lies this many times the usual plane's range outside that range
 
 
 class Units(NamedTuple):
@@ -21,9 +23,13 @@ class Units(NamedTuple):
     no_data: float | None = None
     scaled: bool = True  # False for what was a photograph's range already
     dim: tuple[float, float] | None = None  # the `low` and `high` of dim grey counts in that range
+    peak: float | None = None  # of floats that are mostly within 0..1, if it is far above 1
+    compressed: bool = False  # what lies from 1 to `peak` is seen on a logarithmic scale
 
     def stretched(self) -> "Units":
         """For a model that finds the noise itself: dim counts are an instrument's, in any type."""
+        if self.peak:
+            return Units(0, 1 / KNEE, 1 / 255, self.no_data, peak=self.peak, compressed=True)
         return Units(*self.dim, self.grey_level, self.no_data) if self.dim else self
 
     def missing(self, pixels: Array) -> Array:
@@ -31,18 +37,31 @@ class Units(NamedTuple):
 
     def to_values(self, pixels: Array) -> Array:
         """In 0..1. What lies far outside the rest, such as a star, is cut off for the model."""
+        pixels = self._compress(pixels)
         values = np.subtract(pixels, self.low, dtype=_exact(pixels)) / (self.high - self.low)
         return np.nan_to_num(values.clip(0, 1)).astype(np.float32)
 
     def changed(self, pixels: Array, change: Array, dither: bool) -> Array:
         """`pixels` plus a change of their values, so that what was cut off comes back."""
-        result = pixels + change.astype(_exact(pixels)) * (self.high - self.low)
+        result = self._compress(pixels) + change.astype(_exact(pixels)) * (self.high - self.low)
+        if self.compressed:
+            light = np.exp((np.clip(result, 1, self.high) - 1) / self._slope)
+            result = np.where(result > 1, light, np.maximum(result, np.minimum(pixels, 0)))
         if pixels.dtype.kind != "f":
             # Plain rounding would turn an even glow of 2.3 counts into 2.
             thresholds = _dither(pixels.shape) if dither else 0.5
             limits = np.iinfo(pixels.dtype)
             result = np.floor(result + thresholds).clip(limits.min, limits.max)
         return np.where(self.missing(pixels), pixels, result.astype(pixels.dtype))
+
+    @property
+    def _slope(self) -> float:
+        return (self.high - 1) / float(np.log(self.peak or np.e))
+
+    def _compress(self, pixels: Array) -> Array:
+        if not self.compressed:
+            return pixels
+        return np.minimum(pixels, 1) + self._slope * np.log(np.maximum(pixels, 1), dtype=float)
 
 
 class Survey:
@@ -51,16 +70,19 @@ class Survey:
     def __init__(self, no_data: float | None = None) -> None:
         self._no_data, self._stride = no_data, 1
         self._samples: list[Array] = []
-        self._least, self._most = np.inf, -np.inf
+        self._ranges: list[Array] = []  # each plane's least, its bulk's two ends, and its most
         self._dtype: np.dtype[Any] = np.dtype(np.uint8)
         self._grey = True
+        self._usual: Array | None = None
 
     def add(self, pixels: Array) -> "Survey":
         pixels = pixels[..., 0] if pixels.ndim == 3 and is_grey(pixels) else pixels
         self._grey &= pixels.ndim == 2
         self._dtype, gaps = pixels.dtype, _missing(pixels, self._no_data)
         if (known := pixels[~gaps] if gaps.any() else pixels.ravel()).size:
-            self._least, self._most = min(self._least, known.min()), max(self._most, known.max())
+            bulk = np.quantile(known[:: known.size // 20_000 | 1].astype(float), [0.01, 0.99])
+            self._ranges.append(np.array([known.min(), *bulk, known.max()], float))
+            self._usual = None
             while sum(map(len, self._samples)) + known.size // self._stride > 7 * MOST_SAMPLES:
                 self._samples, self._stride = (
                     [s[::7].copy() for s in self._samples],
@@ -69,15 +91,31 @@ class Survey:
             self._samples.append(known[:: self._stride].astype(np.float64))
         return self
 
+    def is_odd(self, plane: "Survey") -> bool:
+        """Whether a plane lies far outside the range of most, as one that a flash has lit does."""
+        return any(map(self._is_odd, plane._ranges))
+
+    def _is_odd(self, ends: Array) -> bool:
+        if self._usual is None:
+            self._usual = np.median(self._ranges, 0)
+        _, low, high, _ = self._usual
+        margin = ODD * (high - low)
+        return bool(margin and (ends[1] < low - margin or ends[2] > high + margin))
+
     def units(self) -> Units:
-        least, most, floats = float(self._least), float(self._most), self._dtype.kind == "f"
+        """Of all the planes but the odd ones."""
+        usual = [at for at, ends in enumerate(self._ranges) if not self._is_odd(ends)]
+        usual = usual or list(range(len(self._ranges)))
+        least = float(min((self._ranges[at][0] for at in usual), default=np.inf))
+        most = float(max((self._ranges[at][3] for at in usual), default=-np.inf))
+        floats = self._dtype.kind == "f"
         # Noise that was never clipped strays from 0..1, but not this far.
         nominal = least >= -3 and most <= 4 if floats else self._dtype.name in ("uint8", "uint16")
         white = np.iinfo(self._dtype).max if nominal and not floats else 1.0
         plain = Units(0, white, white / 255 if nominal else 1, self._no_data, scaled=False)
         if not most > least:
             return plain if nominal else plain._replace(scaled=True)
-        samples = np.concatenate(self._samples)
+        samples = np.concatenate([self._samples[at] for at in usual])
         darkest, dark, middle, light, bright = np.quantile(samples, [0.001, 0.1, 0.5, 0.9, 0.999])
         span = bright - darkest or most - least
         low, high = max(least, darkest - span / 4), min(most, bright + span)
@@ -89,7 +127,8 @@ class Survey:
         hazy = floats and most >= LEAST_SPAN and most - least >= LEAST_SPAN / 15
         fills_its_range = from_8_bits or (within and (hazy or most - least >= LEAST_SPAN * white))
         if not (nominal and fills_its_range):
-            return Units(*own, plain.grey_level, self._no_data)
+            hdr = floats and most > 4 and darkest > -0.2 and 0.02 < middle < 1
+            return Units(*own, plain.grey_level, self._no_data, peak=most if hdr else None)
         counts = self._grey and least >= 0 and middle < DIM * white and not _cut_off(samples)
         return plain._replace(dim=own) if counts else plain
 

@@ -44,7 +44,13 @@ class Architecture:
     def inputs(self) -> tuple[str, ...]:
         if self.blurred:
             return "image", "kernel"
+        if self.noise == "estimated":
+            return "image", "noise", "prior"
         return ("image", "sigma") if self.noise in ("given", "optional") else ("image",)
+
+    @property
+    def required_inputs(self) -> tuple[str, ...]:
+        return self.inputs if self.blurred or self.noise == "given" else ("image",)
 
     @property
     def grid(self) -> int:
@@ -83,8 +89,12 @@ class GatedArchitecture(Architecture):
             (any(n & (n - 1) for n in self.pooling), "pooling must be 1, 2, 4, 8 or 16"),
             (self.blurred and self.channels > 1, 'plane "colour" needs the identity operator'),
             (self.blurred and self.width < 20, "width must be at least 20 with the blur operator"),
-            (self.blurred and self.noise != "fixed", "optional noise needs the identity operator"),
-            (self.noise not in ("fixed", "optional"), 'noise must be "fixed" or "optional"'),
+            (
+                self.blurred and self.noise != "fixed",
+                f"{self.noise} noise needs the identity operator",
+            ),
+            (self.noise == "given", 'noise must be "fixed", "optional" or "estimated"'),
+            (self.noise == "estimated" and self.box, "estimated noise cannot go with box"),
         )
 
     def shape(self, stage: int) -> tuple[int, int]:
@@ -93,7 +103,7 @@ class GatedArchitecture(Architecture):
 
     @property
     def grid(self) -> int:
-        return 2 * max(self.pooling)
+        return 2 * max(*self.pooling, 8 if self.noise == "estimated" else 1)
 
     @property
     def overlap(self) -> int:

@@ -1,4 +1,4 @@
-"""The architecture in a `.keras` file. Version 2 added `term`."""
+"""The architecture in a `.keras` file. Version 2 added `term`, and 3 the noise estimator."""
 
 import json
 import zipfile
@@ -11,7 +11,7 @@ from sfarl_tf.errors import SfarlError, cause, check_version, naming
 from .architecture import Architecture
 from .shipped import locate
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def to_config(architecture: Architecture) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What an exported model says of itself. All three formats hold the same table of strings.
 
-Version 2 added `channels`, `grid` and `noise`.
+Version 2 added `channels`, `grid` and `noise`. Version 3 added gated models that estimate the noise.
 """
 
 import json
@@ -14,8 +14,10 @@ from sfarl_tf.files import read_bytes
 
 from .architecture import Architecture, Plane
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SAVED_MODEL_FILE, TFLITE_ENTRY = "assets.extra/sfarl.json", "sfarl"
+# In an ONNX graph: the noise estimator's result, and the noise model that the stages are given.
+ESTIMATE, NOISE_IN_USE = "estimate", "noise_in_use"
 _GRAPH, _OPSET, _PROPERTY = 7, 8, 14  # fields of ONNX's ModelProto
 _NOT_ONNX = "is truncated or damaged, or is not an ONNX model"
 
@@ -33,9 +35,23 @@ class Metadata:
     noise: str = "fixed"
 
     @classmethod
-    def of(cls, a: Architecture, description: str = "") -> "Metadata":
+    def of(cls, a: Architecture, description: str = "", noise_input: bool = False) -> "Metadata":
         layout = a.channels, a.grid, a.noise
-        return cls(a.task, a.plane, a.overlap, a.stages, a.inputs, description, *layout)
+        inputs = ("image",) if "noise" in a.inputs and not noise_input else a.inputs
+        return cls(a.task, a.plane, a.overlap, a.stages, inputs, description, *layout)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return ("restored", ESTIMATE) if "noise" in self.inputs else ("restored",)
+
+    @property
+    def estimates_noise(self) -> bool:
+        """Whether it holds an estimator of the noise model, and stages that are given that."""
+        return self.gated and self.noise == "estimated" and "kernel" not in self.inputs
+
+    def takes(self, hint: str) -> bool:
+        """Whether serving can give it a "kernel", or a "sigma"."""
+        return hint in self.inputs or (hint == "sigma" and self.estimates_noise)
 
     @property
     def gated(self) -> bool:

@@ -38,7 +38,7 @@ class Folded:
         self.hint = 3 * math.sqrt(colours[0, 0] * math.sqrt(3)) * np.eye(width, dtype="f")[-1]
 
     def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
-        y = tf.nn.conv2d(self._on_grid(inputs["image"]) - 0.5, self.fold, 2, "VALID")
+        y = tf.nn.conv2d(self.on_grid(inputs["image"]) - 0.5, self.fold, 2, "VALID")
         if "sigma" in inputs:
             y += tf.sqrt(tf.reshape(inputs["sigma"], [-1, 1, 1, 1])) * self.hint
         return Problem(y, Identity(), self.picture_of(inputs["image"]))
@@ -56,7 +56,7 @@ class Folded:
 
         return picture
 
-    def _on_grid(self, image: Tensor) -> Tensor:
+    def on_grid(self, image: Tensor) -> Tensor:
         image = at_least(image, self.grid)
         below, right = (-length(image, axis) % self.grid for axis in (1, 2))
         if all(isinstance(n, int) and n == 0 for n in (below, right)):

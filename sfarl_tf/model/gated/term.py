@@ -40,12 +40,12 @@ class PooledFilters(Layer):
         arguments = {"width": width, "count": count, "pooling": pooling, "seed": seed}
         super().__init__(arguments, **kwargs)
         self.count, self.pooling, rng = count, pooling, np.random.default_rng(seed)
-        forth = _orthogonal(9 * width, count, rng).reshape(3, 3, width, count)
+        forth = orthogonal(9 * width, count, rng).reshape(3, 3, width, count)
         forth[:, :, :12:4] -= forth[:, :, :12:4].mean((0, 1))  # start blind to the local colour
         self.forth = self.add_value("forth", forth)
         self.bias = self.add_value("bias", np.zeros(count // 2))
         self.back_gains = np.where(np.arange(width) < 12, PICTURE_SHARE, 1).astype("f") / OPEN
-        back = 0.2 * _orthogonal(count // 2, width, rng)
+        back = 0.2 * orthogonal(count // 2, width, rng)
         self.way_back = self.add_value("way_back", back[None, None])
 
     def convolutions(self) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:
@@ -62,17 +62,17 @@ class PooledFilters(Layer):
         if self.pooling > 1:
             x = tf.nn.avg_pool2d(x, self.pooling, self.pooling, "VALID")
         return tuple(
-            tf.nn.bias_add(_convolve(x, f), tf.cast(b, x.dtype)) for f, b in self.convolutions()[:2]
+            tf.nn.bias_add(convolve(x, f), tf.cast(b, x.dtype)) for f, b in self.convolutions()[:2]
         )
 
     def back(self, z: Tensor) -> Tensor:
-        x = tf.cast(_convolve(z, self.convolutions()[2]), tf.float32)
+        x = tf.cast(convolve(z, self.convolutions()[2]), tf.float32)
         if self.pooling > 1:
             x = tf.image.resize(x, [length(x, axis) * self.pooling for axis in (1, 2)])
         return x
 
 
-def _convolve(x: Tensor, kernel: Tensor) -> Tensor:
+def convolve(x: Tensor, kernel: Tensor) -> Tensor:
     kernel = tf.cast(kernel, x.dtype)
     if x.shape[0] in (1, None) and (forms.current.get().on_cpu or tf.executing_eagerly()):
         # Without AVX-512, oneDNN takes a thousand times longer for a batch of one. Not this way.
@@ -81,6 +81,6 @@ def _convolve(x: Tensor, kernel: Tensor) -> Tensor:
     return tf.nn.conv2d(x, kernel, 1, "SAME")
 
 
-def _orthogonal(rows: int, columns: int, rng: Generator) -> Array:
+def orthogonal(rows: int, columns: int, rng: Generator) -> Array:
     left, _, right = np.linalg.svd(rng.normal(size=(rows, columns)), full_matrices=False)
     return left @ right

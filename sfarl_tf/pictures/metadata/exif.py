@@ -9,7 +9,7 @@ from .ifd import LONG, RATIONAL, SHORT, Damage, Entry, Tiff, place
 PREFIX, EMPTY = b"Exif\0\0", b"II*\0\x08\0\0\0" + bytes(6)
 MOST_IN_JPEG = 65527
 ORIENTATION, DETAILS, MAKER_NOTE, THUMBNAIL, THUMBNAIL_SIZE = 274, 0x8769, 0x927C, 513, 514
-GPS, INTEROPERABILITY = 0x8825, 0xA005
+GPS, INTEROPERABILITY, ISO = 0x8825, 0xA005, 0x8827
 _POINTERS = {DETAILS, GPS, INTEROPERABILITY}
 # The tags that describe a TIFF's own layout, or that are carried apart from EXIF.
 LAYOUT = {*range(254, 267), 273, *range(277, 282), 284, *range(288, 294), 317, 320}
@@ -35,6 +35,15 @@ def _first_numbers(block: bytes | None, *tags: int) -> list[float]:
 def orientation(block: bytes | None) -> int | None:
     [turn] = _first_numbers(block, ORIENTATION)
     return int(turn) if turn in range(1, 9) else None
+
+
+def iso(block: bytes | None) -> float:
+    """The camera's sensitivity; 0 if it is not stated."""
+    with suppress(*Damage):
+        tiff = Tiff(block or EMPTY)
+        details = tiff.directory(int(tiff.number(tiff.directory(tiff.first)[DETAILS])))
+        return max(tiff.number(details[ISO]), 0)
+    return 0
 
 
 def dpi(block: bytes | None) -> tuple[float, float] | None:

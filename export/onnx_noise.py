@@ -1,0 +1,110 @@
+"""The noise estimator and the conditioning of `model/noise/`, in ONNX."""
+
+from typing import Any
+
+import numpy as np
+
+from sfarl_tf.model.noise import conditioning as c
+from sfarl_tf.model.noise import estimator as e
+from sfarl_tf.pictures.noise_model import PRIOR, REACH, SIZE
+from sfarl_tf.specs.metadata import ESTIMATE, NOISE_IN_USE
+
+from .onnx_graph import Graph, channels_first
+
+
+def noise_in_use(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) -> str:
+    """The estimate; or the input "noise", if the model has that and it is not all zeros."""
+    if "prior" not in g.inputs:
+        g("Identity", np.zeros((1, len(PRIOR))), output="prior")
+    _estimate(g, estimator, image, channels)
+    if "noise" not in g.inputs:
+        return g("Identity", ESTIMATE, output=NOISE_IN_USE)
+    given = g("Greater", g("ReduceMax", "noise", [1]), 0.0)
+    return g("Where", given, "noise", ESTIMATE, output=NOISE_IN_USE)
+
+
+def _estimate(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) -> str:
+    def layer(name: str, x: str) -> str:
+        kernel, bias = estimator.convolution(name)
+        return g("Conv", x, g.weights(kernel), bias, strides=list(kernel.shape[:2]))
+
+    def responses(x: str, filters: Any) -> str:
+        # The filters are centred after they were rounded for storage, to stay blind to flat colour.
+        kernel = g.weights(filters)
+        kernel = g("Mul", g("Sub", kernel, g("ReduceMean", kernel, [2, 3])), 255.0)
+        kernel = kernel if channels == 3 else g("ReduceSum", kernel, [1])
+        padded = g("Pad", x, [0, 0, 2, 2] * 2, mode="reflect")
+        return g("Abs", g("Conv", padded, kernel, strides=[2, 2]))
+
+    fine, coarse = map(responses, (image, g.pool(image, 2)), estimator.filters)
+    peaks = g("Slice", g.pool(fine, 4, "MaxPool"), [0], [e.PEAKS], [1])
+    x = g("Concat", g.pool(fine, 4), g.pool(coarse, 2), peaks, axis=1)
+    logs = g("Mul", g("Log", g("Add", x, e.LOG_FLOOR)), 0.5)
+    x = g("Concat", logs, g("Mul", _tone_ramps(g, image, channels, 8), 2.0), axis=1)
+
+    x = g("Relu", layer("merge", g("Relu", layer("features", x))))
+    x = g("Add", x, g("Relu", layer("cell", x)))
+    weights = g("Exp", g("Mul", g("Tanh", g("Mul", layer("weights", x), 0.5)), e.SUREST))
+    evidence = g("GlobalAveragePool", weights)
+    votes = g("Div", g("GlobalAveragePool", g("Mul", weights, layer("votes", x))), evidence)
+    prior = g("Add", _prior_features(g), g("Mul", g("ReduceMean", votes, [1]), 0.0))  # for each N
+    x = g("Concat", votes, g("Div", g("Log", evidence), e.SUREST), prior, axis=1)
+    x = g("Relu", layer("pooled", x))
+    x = g("Add", x, g("Relu", layer("hidden", x)))
+    logs = g("Add", g("Add", g("Slice", votes, [0], [SIZE], [1]), layer("output", x)), 2.0)
+    sigma = g("Mul", g("Sub", g("Exp", g("Flatten", logs)), 1.0), e.OFFSET)
+    return g("Max", sigma, e.LEAST, output=ESTIMATE)
+
+
+def _prior_features(g: Graph) -> str:
+    prior = g("Reshape", "prior", [-1, len(PRIOR), 1, 1])
+    known, logs = g("Min", prior, 1.0), g("Log", g("Max", prior, 1.0))
+    logs = g("Mul", g("Sub", logs, _column(e.PRIOR_CENTRES)), _column(e.PRIOR_SCALES))
+    quality = g("Slice", prior, [1], [2], [1])
+    fineness = g("Sub", g("Log", g("Sub", 105.0, g("Min", quality, 100.0))), 3.0)
+    fineness = g("Mul", g("Min", quality, 1.0), fineness)
+    return g("Concat", known, g("Mul", known, logs), fineness, axis=1)
+
+
+class Conditioning:
+    """What `NoiseSpace` does before and after the stages, on the padded `image`."""
+
+    def __init__(self, g: Graph, space: c.NoiseSpace, image: str, noise: str) -> None:
+        self.g, self.image, self.noise = g, image, g("Unsqueeze", noise, [2, 3])
+        self.channels, self.grid = space.fold.shape[2], space.grid
+        self.reach = g("ReduceMax", g("Mul", self.noise, _column(REACH)), [1])
+        power = g("Add", g("Mul", self.reach, self.reach), c.FAINTEST**2)
+        self.gain = g("Sqrt", g("Add", g("Div", c.FAINT**2, power), 1.0))
+
+    def amplified(self) -> str:
+        """Less 0.5, as the fold takes it."""
+        g, grid = self.g, self.grid
+        means = g("Mul", g.pool(self.image, grid), g("Sub", 1.0, self.gain))
+        smooth = g(
+            "Resize", g("Sub", means, 0.5), "", np.array([1.0, 1, grid, grid]), mode="linear"
+        )
+        return g("Add", g("Mul", self.image, self.gain), smooth)
+
+    def maps(self) -> str:
+        g = self.g
+        roots = g("Sqrt", g("Add", g("Mul", self.noise, self.gain), c.ROOT_OFFSET))
+        first, low, high = (g("Conv", roots, channels_first(r[None, None])) for r in c.RISES)
+        ramps = _tone_ramps(g, self.image, self.channels, 2)
+        for at, rise in enumerate((low, high)):
+            first = g("Add", first, g("Mul", rise, g("Slice", ramps, [at], [at + 1], [1])))
+        return first
+
+    def result(self, change: str) -> str:
+        """The padded picture, from the change that the stages made to the amplified one."""
+        g = self.g
+        change = g("Max", g("Mul", change, g("Reciprocal", self.gain)), g("Neg", self.reach))
+        return g("Add", self.image, g("Min", change, self.reach))
+
+
+def _tone_ramps(g: Graph, image: str, channels: int, pooling: int) -> str:
+    kernel = np.full((1, channels, 1, 1), 1 / channels) * c.SLOPES[:, None, None, None]
+    return g("Clip", g("Conv", g.pool(image, pooling), kernel, c.OFFSETS), 0.0, 1.0)
+
+
+def _column(values: Any) -> Any:
+    return np.reshape(values, (1, -1, 1, 1))

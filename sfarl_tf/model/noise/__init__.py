@@ -1,0 +1,1 @@
+"""Denoising with a noise model: its estimator, and how the stages are given it."""
