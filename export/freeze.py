@@ -1,5 +1,6 @@
 """Write a model, check it in its real runtime, and only then put it in place."""
 
+import shutil
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +9,7 @@ import numpy as np
 import tensorflow as tf
 
 from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError, naming
-from sfarl_tf.files import PathLike, atomic
+from sfarl_tf.files import PathLike, ascii_scratch, atomic
 from sfarl_tf.kernels import MAX_SIZE
 from sfarl_tf.model import SFARL, load_model
 from sfarl_tf.pictures.pixels import Array
@@ -82,8 +83,10 @@ def export_model(
         else:
             from . import to_saved_model
 
-            to_saved_model.write(model, metadata, signature.specs(metadata), draft)
-            error = difference(to_saved_model.runner(draft))
+            with ascii_scratch() as scratch:
+                to_saved_model.write(model, metadata, signature.specs(metadata), scratch / "model")
+                error = difference(to_saved_model.runner(scratch / "model"))
+                shutil.copytree(scratch / "model", draft)
         if not error <= (FLOAT16_TOLERANCE if float16 else TOLERANCE):
             raise SfarlError(
                 f"{path}: not written: it differs from Keras by {error:.2f} grey levels"

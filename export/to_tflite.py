@@ -1,7 +1,6 @@
 """TFLite, with built-in operators only."""
 
 import json
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from ai_edge_litert import schema_py_generated as schema
 from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.tools import flatbuffer_utils
 
+from sfarl_tf.files import ascii_scratch
 from sfarl_tf.model import SFARL
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.architecture import Architecture
@@ -24,9 +24,9 @@ MIRROR_PAD MUL RELU RESHAPE RESIZE_BILINEAR SQRT STRIDED_SLICE SUB"""
 
 
 def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float16: bool) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:  # only a SavedModel gives the file a signature
-        to_saved_model.write(model, metadata, specs, Path(folder))
-        converter = tf.lite.TFLiteConverter.from_saved_model(folder)
+    with ascii_scratch() as folder:  # only a SavedModel gives the file a signature
+        to_saved_model.write(model, metadata, specs, folder)
+        converter = tf.lite.TFLiteConverter.from_saved_model(str(folder))
         converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS]
         if float16:
             converter.optimizations = [tf.lite.Optimize.DEFAULT]

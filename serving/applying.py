@@ -39,6 +39,12 @@ class Strength(NamedTuple):
         return values + self.luminance * lightening + self.colour * (change - lightening)
 
 
+def keep_in_range(before: Array, after: Array) -> None:
+    """If a picture's floats were all in 0..1, clip its result to that range, in place."""
+    if before.dtype.kind == "f" and not ((before < 0).any() or (before > 1).any()):
+        after.clip(0, 1, after)
+
+
 def apply(
     treatment: Treatment, pixels: Array, turn: Turn, strength: Strength, tile: int | None
 ) -> Array:

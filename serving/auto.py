@@ -12,7 +12,7 @@ from sfarl_tf.pictures import Picture
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.tables import spelt, suggestion
 
-from .applying import Strength
+from .applying import Strength, keep_in_range
 from .photos import Photo, restore_photo
 from .restorer import Restorer
 from .tasks import TASKS, Findings, Hints, Restored
@@ -37,7 +37,7 @@ def restore(
     luminance: float = 1.0,
     colour: float = 1.0,
 ) -> Photo:
-    """Find what is wrong with a photo, and put it right. A sound one comes back as it is.
+    """Find what is wrong with a photo, and put it right. If nothing is found, it is unchanged.
 
     It takes and gives what a `Restorer` does. `only` and `skip` name kinds of damage: "noise",
     "jpeg", "shake", "defocus", "rain", or "blur" for two of those. `luminance` and `colour` scale
@@ -167,6 +167,7 @@ def _mixed(before: Picture, after: Picture, strength: float) -> Picture:
         if row.dtype.kind != "f":
             values = np.rint(values).clip(np.iinfo(row.dtype).min, np.iinfo(row.dtype).max)
         row[moved] = values
+    keep_in_range(before.pixels, pixels)
     return replace(before, pixels=pixels)
 
 

@@ -5,14 +5,16 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from sfarl_tf.errors import SfarlError, UsageError
 from sfarl_tf.files import read_bytes, sweep_drafts
+from sfarl_tf.ledger import Ledger
 
-from . import plan
 from .auto import open_restorer
-from .pipeline import Options, Outcome, Product, by_kernel, deliver, produce, stream
+from .delivery import Delivery, Outcome
+from .pipeline import Options, Product, by_kernel, produce, stream
 from .plan import PIPE, Job
 from .session import Model
 from .tasks import TASKS, AnyRestorer
@@ -39,8 +41,11 @@ class Batch:
         options = by_kernel(self.options)
         options(self.kernel)
         model = self._checked_model(any(job.kernel for job in jobs))
-        settled = {job: outcome for job in jobs if (outcome := self._settle(job))}
-        pending = sorted((job for job in jobs if job not in settled), key=lambda job: job.source)
+        ledgers = cache(Ledger)
+        deliveries = [Delivery(job, self.options, self.overwrite, ledgers) for job in jobs]
+        settled = {each.job: outcome for each in deliveries if (outcome := each.without_work())}
+        pending = [each for each in deliveries if each.job not in settled]
+        pending.sort(key=lambda each: each.job.source)
         if self.scheduler:
             from . import cluster, remote
 
@@ -49,11 +54,11 @@ class Batch:
                 return remote.request(self.task, self.settings, own, str(job.source), job.format)
 
             data = model.data if model else None
-            running = cluster.run_on_cluster(pending, self.scheduler, data, self.options, request)
+            running = cluster.run_on_cluster(pending, self.scheduler, data, request)
         else:
             restorer = open_restorer(self.task, self.model, self.settings)
             running = self._run_here(pending, restorer, options)
-        sweep_drafts(job.target for job in pending if not self.options.dry_run)
+        sweep_drafts(each.job.target for each in pending if not self.options.dry_run)
         return itertools.chain(settled.values(), running)
 
     def _checked_model(self, kernels: bool) -> Model | None:
@@ -69,27 +74,26 @@ class Batch:
                 raise UsageError(f"{self.model}: finds the damage itself, and takes no --{name}")
         return model
 
-    def _settle(self, job: Job) -> Outcome | None:
-        """What a job comes to with no work, if anything."""
-        if job.problem:
-            return Outcome(job, "failed", job.problem)
-        return Outcome(job, "skipped") if not self.overwrite and plan.is_done(job) else None
-
     def _run_here(
-        self, jobs: Sequence[Job], restorer: AnyRestorer, options: Callable[[str | None], Options]
+        self,
+        pending: Sequence[Delivery],
+        restorer: AnyRestorer,
+        options: Callable[[str | None], Options],
     ) -> Iterator[Outcome]:
-        def make(job: Job) -> Product:
-            if streamed := stream(restorer, options(job.kernel), job):
-                return streamed
-            data = sys.stdin.buffer.read() if job.source == PIPE else read_bytes(job.source)
-            return produce(restorer, options(job.kernel), str(job.source), job.format, data)
+        def work(delivery: Delivery) -> Outcome:
+            job = delivery.begin()
 
-        def work(job: Job) -> Outcome:
-            return deliver(job, self.options, lambda: make(job))
+            def make() -> Product:
+                if streamed := stream(restorer, options(job.kernel), job, delivery.draft):
+                    return streamed
+                data = sys.stdin.buffer.read() if job.source == PIPE else read_bytes(job.source)
+                return produce(restorer, options(job.kernel), str(job.source), job.format, data)
+
+            return delivery.deliver(make)
 
         pool = ThreadPoolExecutor(IN_FLIGHT)
         try:
-            for future in as_completed([pool.submit(work, job) for job in jobs]):
+            for future in as_completed([pool.submit(work, each) for each in pending]):
                 yield future.result()
         finally:
             pool.shutdown(cancel_futures=True)

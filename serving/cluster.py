@@ -15,11 +15,12 @@ from typing import Any
 
 from distributed import Client, KilledWorker, wait
 
-from sfarl_tf.errors import SfarlError, cause
+from sfarl_tf.errors import SfarlError, cause, naming
 from sfarl_tf.files import read_bytes
 
 from . import remote
-from .pipeline import Options, Outcome, Product, deliver
+from .delivery import Delivery, Outcome
+from .pipeline import Product
 from .plan import Job
 
 AHEAD = 3  # tasks queued for each worker
@@ -81,32 +82,35 @@ class Cluster:
         except KilledWorker as error:
             raise SfarlError(f"{job.source}: every worker that tried it died") from error
         except ImportError as error:
-            raise SfarlError(f"{job.source}: a worker lacks sfarl-tf: {cause(error)}") from error
+            raise SfarlError(
+                f"{job.source}: a worker lacks sfarl-tf, or has another release: {cause(error)}"
+            ) from error
         except Exception as error:
             raise SfarlError(f"{job.source}: failed on the cluster: {cause(error)}") from error
-        return remote.product(*answer)
+        with naming(job.source):
+            return remote.product(*answer)
 
 
 def run_on_cluster(
-    jobs: Sequence[Job],
+    pending: Sequence[Delivery],
     address: str,
     model: bytes | None,
-    options: Options,
     request: Callable[[Job], str],
 ) -> Iterator[Outcome]:
     """With no `model`, the workers use their shipped ones."""
-    cluster, owners = Cluster(address), dict[Any, Job]()
+    cluster, owners = Cluster(address), dict[Any, Delivery]()
 
     def finish_one() -> Outcome:
-        job = owners.pop(future := cluster.finished(list(owners)))
-        return deliver(job, options, partial(cluster.collect, future, job))
+        delivery = owners.pop(future := cluster.finished(list(owners)))
+        return delivery.deliver(partial(cluster.collect, future, delivery.job))
 
     try:
-        for job in jobs:
+        for delivery in pending:
             while len(owners) >= AHEAD * max(cluster.workers(), 1):
                 yield finish_one()
+            job = delivery.begin()
             try:
-                owners[cluster.submit(request(job), model, read_bytes(job.source))] = job
+                owners[cluster.submit(request(job), model, read_bytes(job.source))] = delivery
             except SfarlError as error:
                 yield Outcome(job, "failed", str(error))
         while owners:

@@ -8,10 +8,10 @@ from pathlib import Path
 from urllib.parse import quote
 
 from sfarl_tf.errors import SfarlError
-from sfarl_tf.files import write_bytes
+from sfarl_tf.ledger import BLANK_CHECKSUM, write_checksummed
 from sfarl_tf.pictures import FORMATS, picture_size, read_picture, write_picture
 
-from .pipeline import Outcome
+from .delivery import Outcome
 
 _BROWSERS_SHOW = {"PNG", "JPEG", "WEBP", "BMP", "GIF", "AVIF"}
 _FIGURE = """<figure style="--width: {width}; --height: {height}">
@@ -26,11 +26,13 @@ _FIGURE = """<figure style="--width: {width}; --height: {height}">
 </figure>"""
 
 
-def write_page(page: Path, outcomes: Sequence[Outcome], max_megapixels: float) -> None:
+def write_page(
+    page: Path, outcomes: Sequence[Outcome], max_megapixels: float, overwrite: bool
+) -> None:
     def address(path: Path) -> str:
         if FORMATS.get(path.suffix.lower()) not in _BROWSERS_SHOW:
             # A hidden folder, so that no later batch takes these copies for input.
-            name = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
+            name = hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()[:16]
             copy = page.parent / f".{page.stem}-previews" / f"{name}.jpg"
             write_picture(read_picture(path, max_megapixels), copy, quality=98)  # with its noise
             path = copy
@@ -41,7 +43,7 @@ def write_page(page: Path, outcomes: Sequence[Outcome], max_megapixels: float) -
         return quote(os.fsencode(relative.as_posix()))
 
     def figure(outcome: Outcome) -> str:
-        source, result = outcome.job.source, outcome.job.result
+        source, result = outcome.job.source, outcome.job.target
         said = "; ".join(filter(None, [outcome.found, *outcome.notes]))
         words = {"name": html.escape(str(source)), "said": html.escape(said)}
         try:
@@ -53,4 +55,5 @@ def write_page(page: Path, outcomes: Sequence[Outcome], max_megapixels: float) -
 
     template = Path(__file__).with_suffix(".html").read_text(encoding="utf-8")
     text = template.replace("<!-- figures -->", "\n".join(map(figure, outcomes)))
-    write_bytes(page, text.encode(errors="replace"))
+    text += f"<!-- {BLANK_CHECKSUM} -->\n"
+    write_checksummed(page, text.encode(errors="replace"), overwrite)

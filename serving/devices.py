@@ -1,10 +1,12 @@
 """Which execution providers run a model, with the options that each asks for."""
 
 import ctypes
+import hashlib
 import io
 import os
 import re
 import sys
+import warnings
 from contextlib import redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -19,6 +21,7 @@ CPU, CUDA, TENSORRT, COREML, DIRECTML = (
 )
 Providers = list[tuple[str, dict[str, Any]]]  # the first, and those that take what it cannot
 ON_CPU: Providers = [(CPU, {})]
+_FATAL = 4  # onnxruntime's highest level of logging
 _OUT_OF_MEMORY = re.compile(
     r"(?i)out of memory|failed to allocate|alloc_failed|allocation_failed|bad_?alloc|8007000E"
 )
@@ -68,13 +71,25 @@ def _nvidia(index: int) -> Providers:
 
 @cache
 def _preload() -> None:
-    with redirect_stdout(io.StringIO()):  # it prints there, where a picture may be piped
+    """Load CUDA's libraries. onnxruntime's complaints are silenced, since we say it in one line."""
+    onnxruntime.set_default_logger_severity(_FATAL)
+    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
         onnxruntime.preload_dlls()
+
+
+def for_graph(providers: Providers, graph: bytes) -> Providers:
+    """TensorRT's name for a cached engine leaves out the weights, so each graph gets a folder."""
+    (name, settings), key = providers[0], "trt_engine_cache_path"
+    if name != TENSORRT:
+        return providers
+    folder = Path(settings[key], hashlib.sha256(graph).hexdigest()[:32])
+    folder.mkdir(parents=True, exist_ok=True)  # onnxruntime makes only the last part of the path
+    return [(name, settings | {key: str(folder)}), *providers[1:]]
 
 
 def options(providers: Providers, threads: int) -> Any:
     chosen = onnxruntime.SessionOptions()
-    chosen.intra_op_num_threads, chosen.log_severity_level = threads, 4
+    chosen.intra_op_num_threads, chosen.log_severity_level = threads, _FATAL
     chosen.add_session_config_entry("session.force_spinning_stop", "1")  # files need cores too
     if providers[0][0] == DIRECTML:  # it refuses to start otherwise
         chosen.enable_mem_pattern = False

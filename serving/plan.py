@@ -3,16 +3,17 @@
 import glob
 import os
 import unicodedata
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from os.path import isdir, isfile, lexists, realpath  # these never raise, as Path's may
 from pathlib import Path
+from typing import NamedTuple
 
-from sfarl_tf.errors import UsageError
-from sfarl_tf.files import identity, refuse_overwriting
+from sfarl_tf.errors import UsageError, cause
+from sfarl_tf.files import identity, long_path, refuse_overwriting
 from sfarl_tf.kernels import SUFFIXES, kernel_files
-from sfarl_tf.pictures import FORMATS, find_pictures, is_picture
-from sfarl_tf.pictures.formats import can_write_heic
+from sfarl_tf.pictures import FORMATS, is_picture, raw
+from sfarl_tf.pictures.finding import expand_glob, find_files, is_special
 from sfarl_tf.pictures.pairing import try_match
 
 PIPE = Path("-")
@@ -26,58 +27,39 @@ class Job:
     kernel: str | None = None
     kernel_target: Path | None = None
     problem: str | None = None  # why it is bound to fail
-    stand_in: Path | None = None  # the target if the picture changes, and HEIC cannot be written
+    named: bool = False  # the user named the target itself, and not only its folder
 
-    @property
-    def result(self) -> Path:
-        """Where its picture is, once it is done."""
-        there = [path for path in (self.target, self.stand_in) if path and path.is_file()]
-        return max(there, key=lambda path: path.stat().st_ctime_ns, default=self.target)
+
+class Plan(NamedTuple):
+    jobs: list[Job]
+    passed_over: dict[Path, str]  # files that a user may take for pictures, and what each is
 
 
 def plan(
     inputs: Sequence[str], output: str, format: str | None = None, recursive: bool = False
-) -> list[Job]:
+) -> Plan:
     out, suffix = Path(output), format and f".{format}"
     chosen = FORMATS[suffix] if suffix else None
-    first = Path(inputs[0])
-    one_file = len(inputs) == 1 and not first.is_dir()
-    named = (
-        out.suffix.lower() in FORMATS and not out.is_dir() and not output.endswith(("/", os.sep))
-    )
+    one_file = len(inputs) == 1 and not isdir(inputs[0])
+    named = out.suffix.lower() in FORMATS and not isdir(out) and not output.endswith(("/", os.sep))
     if PIPE in map(Path, inputs) and not (one_file and (named or out == PIPE)):
         raise UsageError("with - as the input, there can be no other, and -o is a file or -")
-    if out.is_file() and not (named and one_file):
+    if isfile(out) and not (named and one_file):
         raise UsageError(f"{out}: is a file, but a folder is needed for the results")
 
-    found = {
-        (source.resolve(), name): Job(source, name, chosen, problem=problem)
-        for text in inputs
-        for source, name, problem in _expand(text, recursive, out, alone=len(inputs) == 1)
-    }
-    jobs = list(found.values())
+    search = _Search(out, recursive, alone=len(inputs) == 1)
+    found = {(realpath(job.source), job.target): job for text in inputs for job in search(text)}
+    jobs = [replace(job, source=long_path(job.source), format=chosen) for job in found.values()]
     if out == PIPE or (named and one_file and len(jobs) == 1):
         if len(jobs) != 1:
             raise UsageError("-o - takes exactly one picture")
         if out != PIPE and chosen not in (None, FORMATS[out.suffix.lower()]):
             raise UsageError(f"{out}: its suffix disagrees with --format {format}")
-        jobs = [replace(jobs[0], target=out, format=FORMATS.get(out.suffix.lower(), chosen))]
+        chosen = FORMATS.get(out.suffix.lower(), chosen)
+        jobs = [replace(jobs[0], target=long_path(out), format=chosen, named=True)]
     else:
-        jobs = [replace(job, target=out / _renamed(job.target, suffix)) for job in jobs]
-    return jobs if can_write_heic() else _with_stand_ins(jobs)
-
-
-def _with_stand_ins(jobs: list[Job]) -> list[Job]:
-    """AVIF holds all that HEIC does."""
-    taken = Counter((job.target.parent, job.target.stem.casefold()) for job in jobs)
-
-    def stand_in(target: Path) -> Path | None:
-        if FORMATS.get(target.suffix.lower()) != "HEIF":
-            return None
-        alone = taken[target.parent, target.stem.casefold()] == 1
-        return target.with_suffix(".avif" if alone else f"{target.suffix}.avif")
-
-    return [replace(job, stand_in=stand_in(job.target)) for job in jobs]
+        jobs = [replace(job, target=long_path(out / _renamed(job.target, suffix))) for job in jobs]
+    return Plan(jobs, search.passed_over)
 
 
 def _renamed(name: Path, suffix: str | None) -> Path:
@@ -86,37 +68,60 @@ def _renamed(name: Path, suffix: str | None) -> Path:
     return name.with_suffix(suffix) if name.suffix.lower() in FORMATS else Path(f"{name}{suffix}")
 
 
-def _expand(
-    text: str, recursive: bool, out: Path, alone: bool
-) -> Iterator[tuple[Path, Path, str | None]]:
-    """Each picture that an INPUT stands for, its name under OUT, and what is wrong with it."""
-    path = Path(text)
-    if path.is_dir():
-        pictures = find_pictures(path, recursive, skip=[out])
-        yield from ((picture, picture.relative_to(path), None) for picture in pictures)
-        if not pictures and alone:
-            hint = "" if recursive else " (--recursive looks in its folders)"
-            yield path, Path(path.name), f"{path}: holds no pictures{hint}"
-    elif path == PIPE or path.exists():
-        if alone or path == PIPE or is_picture(path):  # a shell's * brings other files along
-            yield path, Path(path.name), None
-    else:
-        fixed = next((i for i, part in enumerate(path.parts) if glob.escape(part) != part), 0)
-        root = Path(*path.parts[:fixed])
-        names = sorted(map(Path, glob.glob(text, recursive=True)))  # noqa: PTH207  (may be absolute)
-        inside = out.resolve() != root.resolve() and out.resolve().is_relative_to(root.resolve())
-        names = [n for n in names if not (inside and n.resolve().is_relative_to(out.resolve()))]
-        pictures = [
-            picture
-            for name in names
-            for picture in (
-                find_pictures(name, True, [out]) if recursive and name.is_dir() else [name]
-            )
-            if picture.is_file() and is_picture(picture)
-        ]
-        yield from ((picture, picture.relative_to(root), None) for picture in pictures)
-        if not pictures:
-            yield path, Path(path.name), f"{path}: no such file or folder"
+class _Search:
+    """Expands an INPUT into jobs, whose targets are still relative to OUT."""
+
+    def __init__(self, out: Path, recursive: bool, alone: bool) -> None:
+        self._out, self._recursive, self._alone = out, recursive, alone
+        self._unreadable: list[OSError] = []
+        self.passed_over: dict[Path, str] = {}
+
+    def __call__(self, text: str) -> list[Job]:
+        path = Path(text)
+        if path == PIPE or (lexists(path) and not isdir(path)):
+            files = [path] if self._alone else self._pictures([path])  # a shell's * brings others
+            return [Job(file, Path(file.name)) for file in files]
+        if isdir(path):
+            root, files = path, self._files_in(path)
+            hint = "" if self._recursive else " (--recursive looks in its folders)"
+            nothing = f"holds no pictures{hint}" if self._alone else None
+        else:
+            fixed = next((i for i, part in enumerate(path.parts) if glob.escape(part) != part), 0)
+            root = Path(*path.parts[:fixed])
+            files = list(self._matches(path, root))
+            nothing = "matches no pictures" if files else "no such file or folder"
+        jobs = [Job(file, file.relative_to(root)) for file in self._pictures(files)]
+        jobs += [_failing(Path(error.filename), cause(error)) for error in self._unreadable]
+        self._unreadable.clear()
+        return jobs or ([_failing(path, nothing)] if nothing else [])
+
+    def _files_in(self, folder: Path) -> list[Path]:
+        return find_files(folder, self._recursive, [self._out], self._unreadable.append)
+
+    def _matches(self, pattern: Path, root: Path) -> Iterator[Path]:
+        """A pattern's files, but none from an OUT that lies inside its root."""
+        out, top = Path(realpath(self._out)), Path(realpath(root))
+        inside = out != top and out.is_relative_to(top)
+        for path in sorted(set(expand_glob(pattern, self._unreadable.append))):
+            if inside and Path(realpath(path)).is_relative_to(out):
+                continue
+            if not isdir(path):
+                yield path
+            elif self._recursive:
+                yield from self._files_in(path)
+
+    def _pictures(self, files: Iterable[Path]) -> Iterator[Path]:
+        for file in files:
+            if is_picture(file):
+                yield file
+            elif is_special(file) and file.suffix.lower() in FORMATS:
+                self.passed_over[file] = "is a pipe or a device"
+            elif raw.is_raw(file):
+                self.passed_over[file] = raw.REFUSAL
+
+
+def _failing(path: Path, problem: str) -> Job:
+    return Job(path, Path(path.name), problem=f"{path}: {problem}")
 
 
 def with_kernels(jobs: list[Job], kernel: str | None, save_to: Path | None) -> list[Job]:
@@ -146,9 +151,9 @@ def with_kernels(jobs: list[Job], kernel: str | None, save_to: Path | None) -> l
 
 def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence[Path]) -> None:
     """No output may be an input, or be written twice."""
-    jobs = [job for job in jobs if job.source.exists() or job.source == PIPE]
+    jobs = [job for job in jobs if isfile(job.source) or job.source == PIPE]
     written = [(job.target, job.source) for job in jobs if job.target != PIPE]
-    written += [(p, job.source) for job in jobs for p in (job.kernel_target, job.stand_in) if p]
+    written += [(job.kernel_target, job.source) for job in jobs if job.kernel_target]
     written += [(path, path) for path in also_written]
     read = [job.source for job in jobs] + [Path(job.kernel) for job in jobs if job.kernel]
     refuse_overwriting([*read, *also_read], [target for target, _ in written])
@@ -160,21 +165,3 @@ def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence
         if key in owners:
             raise UsageError(f"{owners[key]} and {source} would both be written to {target}")
         owners[key] = source
-
-
-def is_done(job: Job) -> bool:
-    """Whether an earlier run has left all of its outputs, and no input has changed since."""
-    outputs = [path for path in (job.result, job.kernel_target) if path]
-    if PIPE in (job.source, job.target) or not job.source.is_file():
-        return False
-    if not all(path.is_file() and path.stat().st_size for path in outputs):
-        return False
-    source, result = job.source.stat(), job.result.stat()
-    written = max(result.st_ctime_ns, result.st_mtime_ns)
-    if job.kernel and Path(job.kernel).is_file() and Path(job.kernel).stat().st_mtime_ns > written:
-        return False
-    # A result takes its input's time, as exactly as its drive keeps time.
-    slack = 2 * 10**9 if result.st_mtime_ns % 10**7 == 0 else 1000
-    ahead = source.st_mtime_ns - result.st_mtime_ns
-    replaced_by_an_older_file = ahead < -slack and source.st_ctime_ns > written
-    return ahead < slack and not replaced_by_an_older_file

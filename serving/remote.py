@@ -2,20 +2,31 @@
 
 import json
 import threading
-from dataclasses import asdict, replace
-from functools import lru_cache
+from dataclasses import asdict, fields, replace
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
+from sfarl_tf import __version__
 from sfarl_tf.errors import SfarlError
+from sfarl_tf.ledger import checksum
+from sfarl_tf.specs.shipped import shipped
 
 from .auto import open_restorer
 from .pipeline import Options, Product, produce
 from .tasks import AnyRestorer, Findings, Hints
 
-VERSION = 1
+_OTHER_RELEASE = "a worker has another release of sfarl-tf"
 _opening = threading.Lock()
+
+
+@cache
+def release() -> str:
+    """Differs between two installs whose messages or shipped models differ."""
+    names = [field.name for kind in (Options, Hints, Findings) for field in fields(kind)]
+    parts = [*names, *Product._fields, *map(checksum, shipped().values())]
+    return f"{__version__}+{checksum(' '.join(parts).encode())[:8]}"
 
 
 def _text(table: dict[str, Any]) -> str:
@@ -29,7 +40,7 @@ def _kernel(rows: list[list[float]] | None) -> Any:
 def request(
     task: str, settings: dict[str, Any], options: Options, name: str, format: str | None
 ) -> str:
-    table = {"version": VERSION, "restorer": [task, settings], "options": asdict(options)}
+    table = {"version": release(), "restorer": [task, settings], "options": asdict(options)}
     return _text(table | {"name": name, "format": format})
 
 
@@ -43,8 +54,8 @@ def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
     """On a worker. An error is returned: raised, it would fill the log with a traceback."""
     asked = json.loads(text)
     try:
-        if asked["version"] != VERSION:
-            raise SfarlError("a worker has another release of sfarl-tf")
+        if asked["version"] != release():
+            raise SfarlError(f"{_OTHER_RELEASE}, {release()}")
         with _opening:  # a worker's threads share one session
             restorer = _restorer(model, json.dumps(asked["restorer"]))
         options, hints = Options(**asked["options"]), Hints(**asked["options"]["hints"])
@@ -62,6 +73,7 @@ def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
 def product(text: str, data: bytes) -> Product:
     """Of what `work` gave."""
     if "error" in (table := json.loads(text)):
-        raise SfarlError(table["error"])
+        advice = f"; install this machine's, {release()}, on all of them"
+        raise SfarlError(table["error"] + advice * table["error"].startswith(_OTHER_RELEASE))
     findings = Findings(**table["findings"] | {"kernel": _kernel(table["findings"]["kernel"])})
     return Product(**table | {"data": data, "findings": findings})

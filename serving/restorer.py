@@ -20,7 +20,7 @@ from sfarl_tf.specs.metadata import Metadata
 from sfarl_tf.specs.shipped import depth
 from sfarl_tf.specs.tables import spelt, suggestion
 
-from .applying import Strength, apply
+from .applying import Strength, apply, keep_in_range
 from .measurements import in_true_units, units_for
 from .photos import Photo, restore_photo
 from .session import Model, Session
@@ -131,10 +131,11 @@ class Restorer:
         """Restore a picture in its own units, and say what was found in it."""
         hints = _with_prior(hints, picture)
         if units := units_for(pixels := picture.pixels, hints, self.metadata):
-            return in_true_units(self._treat, picture, hints, units, self._task.keeps_means)
-        restored = self._treat(picture, hints)
-        if restored.changed and pixels.dtype.kind == "f" and 0 <= pixels.min() <= pixels.max() <= 1:
-            restored.picture.pixels.clip(0, 1, restored.picture.pixels)
+            restored = in_true_units(self._treat, picture, hints, units, self._task.keeps_means)
+        else:
+            restored = self._treat(picture, hints)
+        if restored.changed:
+            keep_in_range(pixels, restored.picture.pixels)
         return restored
 
     def noise_of(self, picture: Picture, hints: Hints) -> Array | None:

@@ -43,7 +43,7 @@ class Model:
 
 
 def _name_of(data: bytes) -> str:
-    """A shipped model is judged as one, though it came to a cluster's worker as bytes."""
+    """For the report: a cluster's worker gets the model as bytes."""
     return next((name for name, path in shipped().items() if read_bytes(path) == data), "the model")
 
 
@@ -94,7 +94,8 @@ class Session:
         options = devices.options(providers, threads // self.workers)
 
         def opened(graph: bytes) -> Any:
-            session = onnxruntime.InferenceSession(graph, options, providers, enable_fallback=0)
+            own = devices.for_graph(providers, graph)
+            session = onnxruntime.InferenceSession(graph, options, own, enable_fallback=0)
             _open_sessions.add(session)
             return session
 

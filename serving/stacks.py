@@ -65,7 +65,7 @@ def restore_file(
     done = _ahead(
         work, ((s, stack.read(s)) for s in stack.sheets), restorer.workers if small else 1
     )
-    hidden = label is None or len(sizes) < 2
+    hidden = label is None or len(sizes) < 2 or None  # None hides it in a redirected log
     for sheet, samples, found in tqdm(
         done, label, len(sizes), False, unit="page", disable=hidden, mininterval=1
     ):

@@ -105,7 +105,11 @@ def _typed(words: list[str]) -> list[str]:
             return word
         return f"--{found[1].lower().replace('_', '-')}{found[2] or ''}"
 
-    return [*map(plain, words[:end]), *words[end:]]
+    # argparse forgets `--` between its two passes, so no name after it may look like an option.
+    names = [
+        f"./{word}" if word.startswith("-") and word != "-" else word for word in words[end + 1 :]
+    ]
+    return [*map(plain, words[:end]), *names]
 
 
 if __name__ == "__main__":

@@ -2,10 +2,14 @@
 
 import codecs
 import hashlib
+import ntpath
 import os
 import platform
+import re
 import shutil
+import stat
 import sys
+import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +25,8 @@ def _digest(text: str) -> str:
 
 
 _DRAFTS, _OUR_HOST = ".sfarl-partial", _digest(platform.node())
+_FENCE = re.compile(r"(?ms)^[^\S\n]*(```|~~~)[^\n`]*\n(.*?)^[^\S\n]*\1")
+_LONGEST_PLAIN_PATH = 170  # on Windows; it leaves room for a draft's folder and name
 
 
 @contextmanager
@@ -30,7 +36,7 @@ def atomic(path: Path, suffix: str = ".partial") -> Iterator[Path]:
     The draft has `suffix`, which by default is one that no program takes for a result. A file that
     is replaced keeps its permissions, and a link stays a link.
     """
-    target = Path(os.path.realpath(path))
+    target = long_path(Path(os.path.realpath(path)))
     folder = (
         target.parent / f"{_draft_prefix(target)}{_OUR_HOST}-{os.getpid()}-{os.urandom(4).hex()}"
     )
@@ -41,7 +47,7 @@ def atomic(path: Path, suffix: str = ".partial") -> Iterator[Path]:
     except OSError as error:
         raise SfarlError(f"{path}: cannot write: {cause(error)}") from error
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        _remove(folder)
 
 
 def _put_in_place(draft: Path, target: Path) -> None:
@@ -57,11 +63,56 @@ def _put_in_place(draft: Path, target: Path) -> None:
             os.fsync(file.fileno())
         with suppress(OSError):
             shutil.copymode(target, draft)
+        _replace(draft, target)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses to replace a read-only file, and a result has its input's permissions."""
+    try:
         draft.replace(target)
+    except PermissionError:
+        if not target.is_file() or (mode := target.stat().st_mode) & stat.S_IWUSR:
+            raise
+        target.chmod(mode | stat.S_IWUSR)
+        try:
+            draft.replace(target)
+        finally:
+            target.chmod(mode)
+
+
+def _remove(folder: Path) -> None:
+    """Remove a draft's folder. Windows deletes no file that is read-only."""
+    with suppress(OSError):
+        for path in folder.rglob("*"):
+            if not path.is_symlink() and not os.access(path, os.W_OK):
+                path.chmod(stat.S_IRWXU)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def long_path(path: Path) -> Path:
+    """On Windows, a path near the limit of 260 characters gets the prefix that lifts the limit."""
+    return Path(extended_length(str(path))) if os.name == "nt" else path
+
+
+def extended_length(path: str) -> str:
+    full = ntpath.abspath(path)
+    if len(full) < _LONGEST_PLAIN_PATH or full.startswith("\\\\?\\"):
+        return path
+    return "\\\\?\\" + (f"UNC{full[1:]}" if full.startswith("\\\\") else full)
 
 
 def _draft_prefix(path: Path) -> str:
     return f"{_DRAFTS}-{_digest(path.name)}-"
+
+
+@contextmanager
+def ascii_scratch() -> Iterator[Path]:
+    """A temporary folder for TensorFlow, which on Windows mishandles paths that are not ASCII."""
+    usual = tempfile.gettempdir()  # on Windows it holds the user's name
+    choices = usual, os.environ.get("PUBLIC"), os.environ.get("PROGRAMDATA")
+    parent = next((place for place in choices if place and place.isascii()), usual)
+    with tempfile.TemporaryDirectory(dir=parent) as folder:
+        yield Path(folder)
 
 
 def sweep_drafts(paths: Iterable[Path]) -> None:
@@ -74,7 +125,7 @@ def sweep_drafts(paths: Iterable[Path]) -> None:
             prefix = draft.name[: len(_DRAFTS) + 14]
             with suppress(OSError):
                 if prefix in ours and _is_abandoned(draft, draft.name.removeprefix(prefix)):
-                    shutil.rmtree(draft, ignore_errors=True)
+                    _remove(draft)
 
 
 def _is_abandoned(draft: Path, owner: str) -> bool:
@@ -151,6 +202,16 @@ def read_text(path: Path) -> str:
     return (
         text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") + "\n"
     )
+
+
+def as_typed(pasted: str) -> str:
+    """Text without the Markdown fence, or the backticks, that it was copied with.
+
+    What stands outside the fence is blanked, so that the lines keep their numbers.
+    """
+    if fenced := _FENCE.search(pasted):
+        return "\n" * pasted.count("\n", 0, fenced.start(2)) + fenced[2]
+    return quoted[1] if (quoted := re.fullmatch(r"\s*`+([^`]+)`+\s*", pasted)) else pasted
 
 
 def identity(path: Path) -> object:

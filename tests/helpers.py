@@ -30,6 +30,7 @@ KINDS = {
     "blur": {"task": "deblur", "noise": "estimated", "inverse": True, **EXTENDED},
     "zero-padded blur": {"task": "deblur", "border": "zero"},
     "gated": {"task": "denoise", "noise": "optional", **GATED},
+    "estimating": {"task": "denoise", "noise": "estimated", **GATED},
     "gated rain": {"task": "derain", "fidelity_stages": [2], "fidelity_filters": 8, **GATED},
     "gated blur": {"task": "deblur", "fidelity_stages": [2], **GATED, "width": 20},
 }
@@ -94,7 +95,7 @@ def small_model(kind="rain", **options):
     """Its weights are shaken, so that no symmetry of a new model hides a mistake."""
     from sfarl_tf import SFARL
 
-    shape = {"stages": 2} if kind.startswith("gated") else SMALL
+    shape = {"stages": 2} if "term" in KINDS[kind] else SMALL
     model, rng = SFARL(**shape | KINDS[kind] | options), np.random.default_rng(1)
     model.set_weights([w + rng.normal(0, 0.03, w.shape) for w in model.get_weights()])
     return model
@@ -109,7 +110,9 @@ def inputs_for(model, count=2, height=19, width=26):
         "kernel": rng.random((count, 3, 4, 1)),
         "sigma": rng.uniform(0.05, 0.15, count),
     }
-    return {name: given[name].astype(np.float32) for name in model.architecture.inputs}
+    return {
+        name: given[name].astype(np.float32) for name in model.architecture.inputs if name in given
+    }
 
 
 def needs(what):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import COMMAND, load, noisy, photo, save
 
-from sfarl_tf import files
+from sfarl_tf import files, ledger
 from sfarl_tf.serving.session import Session
 
 LONG_AGO = 1_000_000_000
@@ -55,7 +55,7 @@ def test_another_runs_draft_is_left_alone(source):
         draft.write_bytes(b"theirs")
         subprocess.run([*COMMAND, "denoise", "in", "-o", "out", "-q"], check=True)
         assert draft.exists()
-    assert [path.name for path in Path("out").iterdir()] == ["a.png"]
+    assert [path.name for path in sorted(Path("out").iterdir())] == [ledger.NAME, "a.png"]
 
 
 def test_a_drive_without_inodes_is_walked_in_full(source, sfarl, monkeypatch):
@@ -87,13 +87,13 @@ def test_reported_seconds_leave_out_waiting(source, sfarl, monkeypatch):
     """On a clock that only the model moves, by a second a call."""
     now = [0.0]
 
-    def model(session, planes, kernel, sigma):
+    def model(session, planes, noise):
         time.sleep(0.2)  # the other picture comes to wait
         now[0] += 1
         return planes / 2
 
     save(noisy(photo(), 20), Path("in/b.png"))
-    monkeypatch.setattr(Session, "_run", model)
+    monkeypatch.setattr(Session, "restore", model)
     monkeypatch.setattr("sfarl_tf.serving.pipeline.encode", lambda *_: b"x")
     monkeypatch.setattr(time, "perf_counter", lambda: now[0])
     sfarl("denoise", "in", "-o", "out", "--threads", 1, "--report", "r.json")

@@ -6,6 +6,7 @@ from typing import Any
 
 import tensorflow as tf
 
+from sfarl_tf.errors import UsageError
 from sfarl_tf.files import PathLike
 from sfarl_tf.pictures.pixels import Array
 from sfarl_tf.specs.architecture import Architecture
@@ -27,6 +28,8 @@ def load_pairs(
     colour: bool = False,
 ) -> tf.data.Dataset:
     """Patches from two folders: luma, or RGB with `colour`. Each epoch is `steps` new batches."""
+    if kernels and colour:
+        raise UsageError("a model that takes kernels works on one plane: leave out colour=True")
     data = Data(
         None, str(degraded), str(clean), str(kernels or "") or None, patch=patch, batch=batch
     )

@@ -10,7 +10,7 @@ from sfarl_tf.files import refuse_overwriting
 from sfarl_tf.kernels import load_kernel
 from sfarl_tf.kernels.estimation import estimate_kernel
 from sfarl_tf.model import SFARL
-from sfarl_tf.pictures import colour, read_picture
+from sfarl_tf.pictures import colour, noise_model, read_picture
 from sfarl_tf.pictures.noise_level import estimate_sigma
 from sfarl_tf.pictures.pixels import to_unit
 from sfarl_tf.specs.architecture import Architecture, RbfArchitecture
@@ -69,4 +69,6 @@ def _inputs(a: Architecture, sample: Sample) -> dict[str, Any]:
     if a.noise == "given" or (a.noise == "optional" and sample.sigma):
         sigma = estimate_sigma(pixels) if sample.sigma is None else sample.sigma / 255
         inputs["sigma"] = np.array([sigma]) * colour.noise_gains(pixels.ndim, a.plane)[0]
+    if "noise" in a.inputs and sample.sigma:
+        inputs["noise"] = noise_model.white(sample.sigma / 255, a.channels)[None]
     return inputs

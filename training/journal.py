@@ -4,12 +4,17 @@ import csv
 import io
 import shutil
 import sys
+import time
+import warnings
 from pathlib import Path
 from typing import Any
 
-import tensorflow as tf
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.plugins.scalar.summary_v2 import scalar_pb
+from tensorboard.summary.writer.record_writer import RecordWriter
 from tqdm import tqdm
 
+from sfarl_tf.errors import SfarlError, SfarlWarning
 from sfarl_tf.files import write_bytes
 
 
@@ -18,15 +23,19 @@ class Journal:
         """`rows` are the epochs so far, from the checkpoint; what a killed run wrote later goes."""
         self.folder, self.quiet = folder, quiet
         shutil.rmtree(folder / "tensorboard", ignore_errors=True)
-        self.board = tf.summary.create_file_writer(str(folder / "tensorboard"))
+        # Python opens the file, since on Windows TensorFlow mishandles paths that are not ASCII.
+        (folder / "tensorboard").mkdir(parents=True, exist_ok=True)
+        name = f"tensorboard/events.out.tfevents.{time.time():.0f}"
+        self.board = RecordWriter((folder / name).open("wb"))
+        self.board.write(Event(file_version="brain.Event:2").SerializeToString())
         for row in rows:
             self._plot(row)
         self.bar = tqdm(
             total=1.0,
             initial=done,
-            disable=quiet,
+            disable=quiet or not sys.stderr.isatty(),
             smoothing=0,
-            mininterval=0.5 if sys.stderr.isatty() else 30,
+            mininterval=0.5,
             bar_format="{desc} {percentage:3.0f}%|{bar}| {remaining} left{postfix}",
         )
 
@@ -40,7 +49,10 @@ class Journal:
         writer = csv.DictWriter(text, list(row := rows[-1]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(rows)
-        write_bytes(self.folder / "log.csv", text.getvalue().encode())
+        try:
+            write_bytes(self.folder / "log.csv", text.getvalue().encode())
+        except SfarlError as error:  # on Windows, a spreadsheet that has it open locks it
+            warnings.warn(f"{error}; it catches up at the next epoch", SfarlWarning, stacklevel=1)
         self._plot(row)
         if not self.quiet:
             scores = f"validation {row['val_psnr']:.2f} dB, "
@@ -48,10 +60,11 @@ class Journal:
             self.bar.write(f"{row['phase']}, step {row['step']}: {scores}", sys.stderr)
 
     def _plot(self, row: dict[str, Any]) -> None:
-        with self.board.as_default(row["step"]):
-            for name in ("loss", "val_psnr", "val_ssim", "learning_rate"):
-                if row[name] is not None:
-                    tf.summary.scalar(name, row[name])
+        for name in ("loss", "val_psnr", "val_ssim", "learning_rate"):
+            if row[name] is not None:
+                summary = scalar_pb(name, row[name])
+                event = Event(wall_time=time.time(), step=row["step"], summary=summary)
+                self.board.write(event.SerializeToString())
         self.board.flush()
 
     def close(self) -> None:

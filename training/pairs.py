@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from sfarl_tf.errors import UsageError, guarding
 from sfarl_tf.files import refuse_overwriting
-from sfarl_tf.kernels import save_kernel
-from sfarl_tf.pictures import MAX_MEGAPIXELS, Picture, read_picture, write_picture
+from sfarl_tf.kernels.files import encode_kernel
+from sfarl_tf.ledger import InTheWay, Ledger, Origin
+from sfarl_tf.pictures import MAX_MEGAPIXELS, Picture, encode, read_picture
 from sfarl_tf.pictures.pairing import pictures_in
 from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
 
@@ -26,6 +28,7 @@ class PairMaker:
     copies: int = 1
     seed: int = 0
     max_megapixels: float = MAX_MEGAPIXELS
+    overwrite: bool = False
 
     def sources(self, inputs: Sequence[Path]) -> dict[str, Path]:
         """Each picture, by the stem that its pairs get."""
@@ -49,8 +52,25 @@ class PairMaker:
                 rng = np.random.default_rng([self.seed, index, copy])
                 damaged = choose(self.degradations, rng).apply(values, rng, self.kernel)
                 # Each copy has its own clean picture, since the exposure may vary.
-                for folder, result in zip(FOLDERS, (damaged.degraded, damaged.clean), strict=False):
-                    picture = Picture(from_unit(result, np.uint8))
-                    write_picture(picture, self.output / folder / f"{name}.png")
+                files = {
+                    self.output / folder / f"{name}.png": encode(
+                        Picture(from_unit(x, np.uint8)), "PNG"
+                    )
+                    for folder, x in (("degraded", damaged.degraded), ("clean", damaged.clean))
+                }
                 if damaged.kernel is not None:
-                    save_kernel(damaged.kernel, self.output / "kernels" / f"{name}.npy")
+                    path = self.output / "kernels" / f"{name}.npy"
+                    files[path] = encode_kernel(damaged.kernel, path)
+                self._write_all_or_none(files)
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger(self.output)
+
+    def _write_all_or_none(self, files: dict[Path, bytes]) -> None:
+        for path in files:
+            if not (self.overwrite or self._ledger.may_replace(path)):
+                raise InTheWay(path)
+        for path, data in files.items():
+            with self._ledger.writing(path, Origin(), self.overwrite) as draft:
+                draft.write_bytes(data)

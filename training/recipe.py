@@ -13,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from sfarl_tf.errors import UsageError, check_version, naming
-from sfarl_tf.files import read_text
+from sfarl_tf.files import as_typed, read_text
 from sfarl_tf.kernels import is_formula
 from sfarl_tf.pictures.pairing import pictures_in
 from sfarl_tf.specs.architecture import OPTIONS, Architecture, Task
@@ -25,8 +25,17 @@ from .noisy.pieces import read_pieces
 
 FORMAT_VERSION = 3
 PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init", "noise_estimator")
-CHANGEABLE = ("plane", "stages", "fidelity_stages", "filters", "noise")  # with an init
-_TEXT_OR_TRUTH = re.compile(r"""(?i)"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*|\b(true|false)\b""")
+CHANGEABLE = (
+    "plane",
+    "stages",
+    "fidelity_stages",
+    "filters",
+    "noise",
+    "trained_on",
+)  # with an init
+_TEXT = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""  # a string or a comment
+_TEXT_OR_TRUTH = re.compile(rf"(?i){_TEXT}|\b(true|false)\b")
+_TEXT_OR_SPACE = re.compile(rf"{_TEXT}|([^\S\n]|[\u200b\ufeff])")
 
 
 @dataclass(frozen=True)
@@ -129,7 +138,7 @@ class Recipe:
 def read_recipe(path: Path) -> Recipe:
     """Paths in a recipe count from the recipe's own folder."""
     with naming(path):
-        text = read_text(path)
+        text = _with_plain_spaces(as_typed(read_text(path)))
         # "C:\new\photos" is a Windows path, not a string with escapes.
         text = re.sub(
             rf'(?im)(\b(?:{"|".join(PLACES)})\s*=\s*)"([^"\n]*)"',
@@ -142,6 +151,11 @@ def read_recipe(path: Path) -> Recipe:
         if isinstance(version := table.get("version"), int):
             check_version(version, FORMAT_VERSION, UsageError)
         return _rooted(build(Recipe, table), path.resolve().parent)
+
+
+def _with_plain_spaces(text: str) -> str:
+    """A web page or a word processor puts in no-break spaces, which TOML refuses."""
+    return _TEXT_OR_SPACE.sub(lambda found: " " if found[1] else found[0], text)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -188,7 +202,7 @@ def noisy_recipe(noisy: str, init: str | None = None) -> Recipe:
     if init is None:
         pieces = read_pieces(pictures_in(Path(noisy)), 2e6)
         in_colour = np.mean([piece.values.ndim == 3 for piece in pieces]) > 0.5
-        init = "denoise-colour" if in_colour else "denoise-grey"
+        init = "denoise-colour-v2" if in_colour else "denoise-grey-v2"
     schedule = Schedule(0, minutes=5, steps_per_epoch=150, learning_rate=0.0005, decay="linear")
     schedule = replace(schedule, optimizer="muon", beta_1=0.93)
     return Recipe("denoise", init=init, data=Data(noisy=noisy, batch=8), schedule=schedule)

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
@@ -13,7 +14,7 @@ import numpy as np
 import tensorflow as tf
 import tomli_w
 
-from sfarl_tf.errors import SfarlError, UsageError
+from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError
 from sfarl_tf.files import sweep_drafts, write_bytes
 from sfarl_tf.model.sfarl import save_model
 
@@ -106,6 +107,9 @@ class Run:
             self.model.focus(None)
             if self.journal:
                 self.journal.close()
+        if self.recipe.schedule.minutes and state.step < schedule.WARM_UP and self.chief:
+            few = f"there was time for only {state.step} steps, too few to learn from"
+            warnings.warn(f"{self.output}: {few}; give it more minutes", SfarlWarning, stacklevel=1)
 
     def _train_phase(
         self, phase: schedule.Phase, batches: Iterator[Any], interrupted: threading.Event

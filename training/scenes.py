@@ -67,7 +67,21 @@ def find_scenes(data: Data) -> list[Scene]:
         except SfarlError as error:
             problems.append(str(error))
     pairing.refuse(problems)
+    _name_grey_with_colour(scenes[:: math.ceil(len(scenes) / MOST_NAMED)])
     return scenes
+
+
+def _name_grey_with_colour(scenes: list[Scene]) -> None:
+    for scene in scenes:
+        paths = scene.degraded or scene.clean, scene.clean
+        grey = [read_picture(path).pixels.ndim == 2 for path in paths]
+        if grey[0] != grey[1]:
+            plain, coloured = paths if grey[0] else paths[::-1]
+            words = (
+                "such pairs teach the model only brightness, and it will not add or remove colour"
+            )
+            warnings.warn(f"{plain} is grey and {coloured} is not: {words}", SfarlWarning, 1)
+            return
 
 
 def lined_up(scenes: list[Scene]) -> list[Scene]:

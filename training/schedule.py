@@ -7,6 +7,7 @@ from .checkpoint import State
 from .recipe import Schedule
 
 WARM_UP = 50  # steps
+LEAST_SHARE = 0.4  # of the minutes, which the joint phase gets however long starting up took
 
 
 class Phase(NamedTuple):
@@ -37,8 +38,10 @@ def progress(phase: Phase, state: State) -> float:
         return state.phase_step / phase.steps
     if not state.phase_step:
         return 0
-    span = phase.seconds - (state.phase_began if phase.stage is None else 0)
-    return (state.seconds - state.phase_began) / span if span > 0 else 1
+    span = phase.seconds
+    if phase.stage is None:
+        span = max(phase.seconds - state.phase_began, LEAST_SHARE * phase.seconds)
+    return (state.seconds - state.phase_began) / span
 
 
 def learning_rate(schedule: Schedule, phase: Phase, state: State) -> float:

@@ -115,7 +115,7 @@ def _starting_model(init: str, recipe: Recipe) -> SFARL:
     loaded = load_model(init)
     if loaded.architecture.task != recipe.task:
         raise UsageError(f"{init}: is a {loaded.architecture.task} model, not {recipe.task}")
-    model = SFARL(**asdict(loaded.architecture) | recipe.model)
+    model = SFARL(**asdict(replace(loaded.architecture, trained_on="unknown")) | recipe.model)
     with naming(init):
         go_on_from(loaded, model)
     return model

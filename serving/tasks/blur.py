@@ -1,6 +1,5 @@
 """Blur. Its kernel is given, or found and proven; and its tiles are blended."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -54,13 +53,13 @@ class Blur(Task):
         if blur.rough and (usual := opened(self.models[0])).metadata.gated:
             truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
             blur = blur._replace(kernel=truer)
-        findings = Findings(None, blur.kernel, {"blur": blur.facts()})
+        facts = {"blur": blur.facts()}
         if blur.doubt:
-            note = f"no blur was found ({blur.doubt}), so it is left as it is"
-            return Treatment(opened(self.models[0]), None, replace(findings, note=note))
+            findings = Findings(f"it is left as it is: {blur.doubt}", facts=facts)
+            return Treatment(opened(self.models[0]), None, findings)
         session = opened(self.models[is_disk(blur.kernel)])
         kind, words = _NAMED[blur.kind]
-        findings = replace(findings, damage={kind: words.format(blur.size)})
+        findings = Findings(None, blur.kernel, facts, {kind: words.format(blur.size)})
 
         def restore(values: Array) -> Array:
             whole = values.shape == photo.pixels.shape
@@ -85,8 +84,8 @@ def deblur(session: Session, values: Array, kernel: Array) -> Array:
 
     from ..chroma import with_coarse_chroma
 
-    # `deblur` takes a crisp line for exact, but real shake only comes near one, and would ring.
-    if session.name == "deblur" and is_line(kernel):
+    # Such a model takes a crisp line for exact, but real shake only comes near one, and would ring.
+    if session.metadata.trained_on == "estimated-kernels" and is_line(kernel):
         kernel = gaussian_filter(np.pad(kernel, 1), 0.62, mode="constant", radius=1)
     # The gated models were taught to spend little on chroma; RBF models restore all of it.
     if values.ndim == 3 and session.metadata.gated and session.metadata.plane == "ycbcr":

@@ -27,8 +27,8 @@ class Rain(Task):
         if hints.rain_scale:
             return _against(Rainfall([hints.rain_scale], math.inf), session)
         # A user's own model may be for damage of any kind.
-        mine = session.name in self.models
-        if not mine or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
+        knows_rain = session.metadata.trained_on == "rain"
+        if not knows_rain or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
             return Treatment(session, session.restore)
         rain = find_rain(pixels, session.restore)
         if rain.odds < POSSIBLE and max(pixels.shape[:2]) < THUMBNAIL:

@@ -44,7 +44,7 @@ class Findings:
     doubtful: bool = False  # other damage could leave such signs
 
     def in_words(self) -> str:
-        return ", ".join(self.damage.values()) or "sound"
+        return ", ".join(self.damage.values()) or "nothing treatable was found"
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--copies", type=number(int, 1, 100_000), default=1, help="damaged versions of each picture"
     )
     add_size_limit(add)
+    add("--overwrite", action="store_true", help="replace whatever is in the way")
     add("--seed", type=number(int, 0), default=0)
 
 
@@ -96,7 +97,13 @@ def run(args: argparse.Namespace) -> int:
     kernel = load_kernel(args.kernel, notes) if args.kernel else None
     sys.stderr.writelines(f"sfarl: {note}\n" for note in notes)
     maker = PairMaker(
-        args.output, degradations, kernel, args.copies, args.seed, args.max_megapixels
+        args.output,
+        degradations,
+        kernel,
+        args.copies,
+        args.seed,
+        args.max_megapixels,
+        args.overwrite,
     )
     sources, failed = maker.sources(args.inputs), 0
     for index, (stem, path) in enumerate(tqdm(sources.items(), disable=None, leave=False)):

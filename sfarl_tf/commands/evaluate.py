@@ -10,10 +10,13 @@ import numpy as np
 
 from sfarl_tf.errors import SfarlError, guarding
 from sfarl_tf.pictures import read_picture
-from sfarl_tf.pictures.metrics import Score, score
+from sfarl_tf.pictures.metrics import score, score_channels
 from sfarl_tf.pictures.pairing import find_pairs
 
 from .options import add_size_limit
+
+_KEYS = "psnr", "ssim", "psnr_all_channels", "ssim_all_channels"
+_LINE = "{:6.2f} dB  SSIM {:.4f} on luma;  {:6.2f} dB  SSIM {:.4f} on all channels"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     pairs, spare = find_pairs(args.restored, args.clean)
-    scores: dict[str, Score] = {}
+    scores: dict[str, list[float]] = {}
     for restored, clean in pairs.items():
         name = restored.relative_to(args.restored) if args.restored.is_dir() else restored.name
         try:
@@ -34,7 +37,8 @@ def run(args: argparse.Namespace) -> int:
                 read_picture(path, args.max_megapixels).pixels for path in (restored, clean)
             ]
             with guarding(restored):
-                scores[str(name)] = score(pictures[0], pictures[1], args.align)
+                both = (by(pictures[0], pictures[1], args.align) for by in (score, score_channels))
+                scores[str(name)] = [number for pair in both for number in pair]
         except SfarlError as error:
             print(f"sfarl: {error}", file=sys.stderr)
     if spare and args.restored.is_dir():
@@ -43,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if not scores:
         return 1
-    mean = Score(*np.mean(list(scores.values()), axis=0).tolist())
+    mean = np.mean(list(scores.values()), axis=0).tolist()
     if args.json:
         pictures_ = [{"name": name, **_finite(value)} for name, value in scores.items()]
         print(json.dumps({**_finite(mean), "count": len(scores), "pictures": pictures_}, indent=2))
@@ -51,9 +55,9 @@ def run(args: argparse.Namespace) -> int:
         rows = [*scores.items(), (f"mean of {len(scores)}", mean)]
         width = max(len(name) for name, _ in rows)
         for label, value in rows:
-            print(f"{label:{width}}  {value.psnr:6.2f} dB  SSIM {value.ssim:.4f}")
+            print(f"{label:{width}}", _LINE.format(*value), sep="  ")
     return int(len(scores) < len(pairs))
 
 
-def _finite(value: Score) -> dict[str, float | None]:
-    return {key: x if math.isfinite(x) else None for key, x in value._asdict().items()}
+def _finite(value: list[float]) -> dict[str, float | None]:
+    return {key: x if math.isfinite(x) else None for key, x in zip(_KEYS, value, strict=True)}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sfarl_tf.errors import UsageError
+from sfarl_tf.ledger import write_checksummed
 from sfarl_tf.pictures import FORMATS
 from sfarl_tf.serving import plan, report
 from sfarl_tf.serving.batch import Batch
@@ -45,14 +46,18 @@ def configure(parser: argparse.ArgumentParser, one_model: bool = True) -> None:
     add("--quality", type=number(int, 1, 100), help="of a lossy format; default: the file's own")
     add("--strip", action="store_true", help="drop all metadata but colour")
     add("-r", "--recursive", action="store_true", help="go into folders, and mirror them in OUT")
-    add("--overwrite", action="store_true", help="redo outputs that exist")
+    add("--overwrite", action="store_true", help="replace whatever is in the way")
     add_size_limit(add)
     add("--compare", action="store_true", help="write compare.html, a page of sliders, in OUT")
     add("--report", type=Path, metavar="FILE", help="write what happened to each file, as JSON")
     add("-q", "--quiet", action="store_true", help="print only failures and losses")
 
     add = parser.add_argument_group("machines").add_argument
-    add("--device", default="auto", help="auto (default), cpu, cuda, cuda:N, or a provider's name")
+    add(
+        "--device",
+        default="auto",
+        help="auto (default), cpu, cuda[:N], tensorrt[:N], directml, coreml",
+    )
     add("--threads", type=number(int, 1), help="default: every core")
     add("--tile", type=number(int, 0), metavar="PIXELS", help="the side of a tile; 0 for none")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -71,7 +76,7 @@ def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
     if args.dry_run and args.compare:
         raise UsageError("--compare needs results, and --dry-run makes none")
     nowhere = "-" if args.inputs == ["-"] else os.devnull
-    jobs = plan.plan(args.inputs, args.output or nowhere, args.format, args.recursive)
+    jobs, passed_over = plan.plan(args.inputs, args.output or nowhere, args.format, args.recursive)
     jobs = plan.with_kernels(jobs, args.kernel, args.save_kernel)
     piped = any(plan.PIPE in (job.source, job.target) for job in jobs)
     if (args.compare or args.scheduler) and piped:
@@ -85,20 +90,23 @@ def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
         plan.check(jobs, [Path(batch.model_name)], written)
 
     told = sys.stdout if args.dry_run else None if args.quiet else sys.stderr
-    outcomes = report.follow(batch.start(jobs), jobs, args.quiet, told)
+    running = batch.start(jobs)
+    report.name_passed_over(passed_over)
+    outcomes = report.follow(running, jobs, args.quiet, told)
     seconds = time.monotonic() - began
     done = [outcome for outcome in outcomes if outcome.status != "failed"]
-    if args.report:
-        report.write_report(args.report, outcomes, batch.model_name, seconds)
     if not args.quiet and (done or len(jobs) != 1):
         print(report.summary(outcomes, seconds), file=sys.stderr)
-    if page and done:
+    if args.report:
+        table = report.as_json(outcomes, passed_over, batch.model_name, seconds)
+        write_checksummed(args.report, table, args.overwrite)
+    if page and (results := [outcome for outcome in done if not outcome.in_the_way]):
         from sfarl_tf.serving.compare import write_page
 
-        write_page(page, done, args.max_megapixels)
+        write_page(page, results, args.max_megapixels, args.overwrite)
         if not args.quiet:
             print(f"before and after: {page}", file=sys.stderr)
-    return int(len(done) < len(jobs))
+    return int(len(done) < len(jobs) or bool(passed_over and not jobs))
 
 
 def _batch(args: argparse.Namespace, hints: Hints, settings: dict[str, Any]) -> Batch:
@@ -110,7 +118,7 @@ def _batch(args: argparse.Namespace, hints: Hints, settings: dict[str, Any]) -> 
         {name: getattr(args, name) for name in names if name in args} | settings,
         Options(hints, args.flip_kernel, *files, args.max_megapixels, shows, args.dry_run),
         args.kernel if args.kernel and not Path(args.kernel).is_dir() else None,
-        args.overwrite or args.dry_run,
+        args.overwrite,
         args.scheduler,
     )
 

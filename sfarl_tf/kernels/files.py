@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sfarl_tf.errors import SfarlError, cause, guarding
-from sfarl_tf.files import PathLike, read_bytes, read_text, write_bytes
-from sfarl_tf.pictures import FORMATS, Picture, TooLarge, is_picture, read_picture, write_picture
+from sfarl_tf.files import PathLike, as_typed, read_bytes, read_text, write_bytes
+from sfarl_tf.pictures import FORMATS, Picture, TooLarge, encode, is_picture, read_picture
 from sfarl_tf.pictures.colour import luma
+from sfarl_tf.pictures.formats.tiff import open_tiff
 from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
 
 from .formulas import from_formula, is_formula
@@ -51,9 +52,14 @@ def kernel_files(folder: Path) -> list[Path]:
 
 def save_kernel(kernel: Array, path: Path) -> None:
     """For NumPy or MATLAB, as text, or as a picture scaled to its brightest value."""
+    write_bytes(path, encode_kernel(kernel, path))
+
+
+def encode_kernel(kernel: Array, path: Path) -> bytes:
+    """The bytes of a kernel file, in the format that the suffix of `path` names."""
     buffer = io.BytesIO()
-    if path.suffix.lower() in FORMATS:
-        return write_picture(Picture(from_unit(kernel / kernel.max(), np.uint16)), path)
+    if format := FORMATS.get(path.suffix.lower()):
+        return encode(Picture(from_unit(kernel / kernel.max(), np.uint16)), format)
     if path.suffix.lower() == ".mat":
         import scipy.io
 
@@ -64,7 +70,7 @@ def save_kernel(kernel: Array, path: Path) -> None:
         np.save(buffer, kernel)
     else:
         np.savetxt(buffer, kernel, "%.9g", "," if path.suffix.lower() == ".csv" else " ")
-    write_bytes(path, buffer.getvalue())
+    return buffer.getvalue()
 
 
 def _read(path: Path, notes: list[str]) -> Array:
@@ -85,7 +91,7 @@ def _read(path: Path, notes: list[str]) -> Array:
         raise SfarlError(f"cannot be read as a kernel: {cause(error)}") from error
     if size > MOST_TEXT:
         raise SfarlError(f"the kernel is too large: {size / 1e6:.0f} MB of text")
-    return from_text(read_text(path), notes)
+    return from_text(as_typed(read_text(path)), notes)
 
 
 def _from_picture(path: Path, notes: list[str]) -> Array:
@@ -105,9 +111,7 @@ def _from_picture(path: Path, notes: list[str]) -> Array:
 
 def _tiff_stack(path: Path) -> Array | None:
     """The numbers as measured: an inverted or coloured lookup table is only how they were shown."""
-    import tifffile
-
-    with tifffile.TiffFile(path) as file:
+    with path.open("rb") as stream, open_tiff(stream) as file:
         series, page = file.series[0], file.pages.first
         if page.samplesperpixel > 1 or not (page.photometric < 2 or file.is_imagej):
             return None

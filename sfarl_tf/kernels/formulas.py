@@ -26,7 +26,7 @@ def from_formula(text: str) -> Array:
     found = _FORMULA.fullmatch(text)
     if not found or not (maker := _MAKERS.get(found[1].lower())):
         raise UsageError(_FORM)
-    arguments = re.sub(_UNITS, " ", found[3].replace("−", "-")).strip(" :=")
+    arguments = re.sub(_UNITS, " ", " ".join(found[3].split()).replace("−", "-")).strip(" :=")
     # A comma is a decimal one where it cannot be parting two numbers.
     if maker is not motion or re.search(r"\d\s*[;\s]\s*-?\d", arguments):
         arguments = re.sub(r"(?<=\d),(?=\d)", ".", arguments)

@@ -64,11 +64,12 @@ class Stagewise(keras.Model):
                 frozen = self._descend(problem, self.stages[:first]) if first else None
             restored = problem.picture(self._descend(problem, learning, frozen))
             loss = self.compute_loss(inputs, clean, restored, sample_weight)
+            scaled = self.optimizer.scale_loss(loss)
         parts = [*learning, *([] if first else [self.start])]
         variables = [v for part in parts for v in getattr(part, "trainable_variables", ())]
         # The estimator learns with the stages, but only where they were given its estimate.
         estimating = [] if first else getattr(self.noise_estimator, "trainable_variables", [])
-        gradients = tape.gradient(loss, variables + estimating)
+        gradients = tape.gradient(scaled, variables + estimating)
         pairs = [
             (tf.zeros(v.shape) if g is None else g, v)
             for at, (g, v) in enumerate(zip(gradients, variables + estimating, strict=True))
@@ -78,12 +79,12 @@ class Stagewise(keras.Model):
         return loss, restored
 
     def descend_gradients(self, gradients: list[Tensor], variables: list[keras.Variable]) -> None:
-        """Clip the gradients, and give them to the optimizer."""
+        """Clip the gradients of the optimizer's scaled loss, and give them to the optimizer."""
         context = tf.distribute.get_replica_context()
         if context.num_replicas_in_sync > 1:  # Keras would clip each share before it sums them
             gradients = context.all_reduce("MEAN", gradients)
         if self.clip_norm:
-            limit = self.clip_norm / context.num_replicas_in_sync
+            limit = self.optimizer.scale_loss(self.clip_norm / context.num_replicas_in_sync)
             gradients = tf.clip_by_global_norm(gradients, limit)[0]
         if not self.optimizer.built:
             self.optimizer.build(self.trainable_variables)

@@ -19,6 +19,7 @@ from .assembly import assemble
 from .borders import length
 from .layer import serializable
 from .learning import Stagewise
+from .noise.conditioning import NoiseSpace
 from .stage import Problem
 
 
@@ -29,7 +30,8 @@ class SFARL(Stagewise):
     It takes pictures [N, H, W, C] in 0..1, of any size; C is 3 with `plane="colour"`, else 1. A
     model with the blur operator takes `(planes, kernels [N, h, w, 1])`, and one that is told the
     noise takes `(pictures, sigmas [N])`. One that estimates the noise also takes a dict with the
-    "image", and a "noise" model [N, 14] or a "prior" [N, 2]. `options` are a recipe's [model]: see docs/options.md.
+    "image", and a "noise" model [N, 14] or a "prior" [N, 2].
+    `options` are a recipe's [model]: see docs/options.md.
     """
 
     def __init__(
@@ -96,7 +98,7 @@ class SFARL(Stagewise):
 
         `prior` [N, 2] holds each picture's ISO and JPEG quality, or 0 where one is unknown.
         """
-        if self.noise_estimator is None:
+        if self.noise_estimator is None or not isinstance(self.space, NoiseSpace):
             raise SfarlError('only a gated model with noise = "estimated" estimates the noise')
         image = tf.cast(image, tf.float32)
         prior = tf.zeros([length(image, 0), 2]) if prior is None else tf.cast(prior, tf.float32)

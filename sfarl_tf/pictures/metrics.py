@@ -69,7 +69,7 @@ def _slide(x: Array, window: Array) -> Array:
 
 
 def score(restored: Array, clean: Array, aligned: bool = False) -> Score:
-    """Of two pictures' pixels, grey or RGB, at any depth."""
+    """Of two pictures' luma. They may be grey or RGB, at any depth."""
     if restored.shape[:2] != clean.shape[:2]:
         sizes = [f"{x.shape[1]}×{x.shape[0]}" for x in (restored, clean)]
         raise SfarlError(f"is {sizes[0]}, but its clean picture is {sizes[1]}")
@@ -80,3 +80,11 @@ def score(restored: Array, clean: Array, aligned: bool = False) -> Score:
     if aligned:
         a, b = align(a, b)
     return Score(psnr(a, b), ssim(a, b))
+
+
+def score_channels(restored: Array, clean: Array, aligned: bool = False) -> Score:
+    """Over all channels, as noise is scored. Beside an RGB picture, a grey one has R = G = B."""
+    a, b = np.broadcast_arrays(*(np.atleast_3d(to_unit(x)) for x in (restored, clean)))
+    pairs = [(a[..., c], b[..., c]) for c in range(a.shape[2])]
+    pairs = [align(*pair) for pair in pairs] if aligned else pairs
+    return Score(psnr(*np.stack(pairs, 1)), float(np.mean([ssim(*pair) for pair in pairs])))

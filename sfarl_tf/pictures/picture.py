@@ -12,6 +12,7 @@ from .pixels import Array
 MAX_MEGAPIXELS = 250.0
 QUALITY = 95  # of a lossy format, for a picture that has none of its own
 SIGNED = "its content credentials sign the old pixels, and are not kept"
+OLD_PREVIEW = "a preview in its maker's data still shows the old pixels"
 # The kinds of block that several formats hold go by their marks in JPEG.
 COMMENT, PHOTOSHOP, IPTC = b"\xfe", b"\xedPhotoshop 3.0\0", "IPTC data"
 
@@ -78,6 +79,10 @@ class Picture:
 
 class TooLarge(SfarlError):
     """A picture of more pixels than the limit."""
+
+
+class Unsupported(SfarlError):
+    """A valid file that uses a feature which no decoder of ours has. The message names that."""
 
 
 def check_size(width: int, height: int, limit: float, frames: int = 1) -> None:

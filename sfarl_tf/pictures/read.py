@@ -1,5 +1,6 @@
 """File → upright picture."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -10,11 +11,16 @@ from PIL import Image, JpegImagePlugin, PngImagePlugin
 from sfarl_tf.errors import SfarlError, cause
 from sfarl_tf.files import read_bytes
 
-from . import formats
+from . import formats, raw
 from .formats import pillow
 from .metadata import exif
 from .orientation import upright
-from .picture import MAX_MEGAPIXELS, Picture, TooLarge, check_size
+from .picture import MAX_MEGAPIXELS, Picture, TooLarge, Unsupported, check_size
+
+# How the decoders say that they lack a feature.
+_LACKING = re.compile(
+    r"(?i)unsupported|not (yet )?(supported|implemented)|cannot handle|requires the"
+)
 
 
 def read_picture(path: Path, max_megapixels: float | None = None) -> Picture:
@@ -23,7 +29,9 @@ def read_picture(path: Path, max_megapixels: float | None = None) -> Picture:
 
 
 def decode(data: bytes, name: str, max_megapixels: float | None = None) -> Picture:
-    with _naming_damage(name, has_option=max_megapixels is not None):
+    with naming_faults(name, has_option=max_megapixels is not None):
+        if raw.is_raw(data, name):
+            raise SfarlError(raw.REFUSAL)
         if not (format := formats.recognise(data[:64])):
             raise SfarlError(_why_unknown(data))
         limit = MAX_MEGAPIXELS if max_megapixels is None else max_megapixels
@@ -35,6 +43,8 @@ def decode(data: bytes, name: str, max_megapixels: float | None = None) -> Pictu
 
 
 def from_pil(image: Image.Image) -> Picture:
+    if image.format == "TIFF" and raw.DNG_VERSION in image.getexif():
+        raise SfarlError(f"the picture {raw.REFUSAL}")
     picture, tags = pillow.still(image), image.getexif()
     packet = image.info.get("xmp")
     picture = replace(
@@ -60,7 +70,7 @@ def _as_block(tags: Image.Exif) -> bytes | None:
 
 def picture_size(path: Path) -> tuple[int, int]:
     """The upright height and width; for the commonest formats, from the header alone."""
-    with _naming_damage(path), path.open("rb") as file:
+    with naming_faults(path), path.open("rb") as file:
         kinds = {"PNG": PngImagePlugin.PngImageFile, "JPEG": JpegImagePlugin.JpegImageFile}
         if kind := kinds.get(formats.recognise(file.read(64)) or ""):
             file.seek(0)
@@ -87,12 +97,15 @@ def _why_unknown(data: bytes) -> str:
 
 
 @contextmanager
-def _naming_damage(name: object, has_option: bool = False) -> Iterator[None]:
+def naming_faults(name: object, has_option: bool = False) -> Iterator[None]:
+    """Turn a decoder's failure into one line that names the file and the true cause."""
     try:
         yield
     except TooLarge as error:
         advice = "; raise it with --max-megapixels" if has_option else ""
         raise TooLarge(f"{name}: {error}{advice}") from error
+    except Unsupported as error:
+        raise SfarlError(f"{name}: is of a kind that is not supported: {error}") from error
     except (SfarlError, FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise SfarlError(f"{name}: {cause(error)}") from error
     except Image.DecompressionBombError as error:
@@ -100,4 +113,6 @@ def _naming_damage(name: object, has_option: bool = False) -> Iterator[None]:
     except MemoryError as error:
         raise SfarlError(f"{name}: there is not enough memory for it") from error
     except Exception as error:  # each decoder has its own kinds
-        raise SfarlError(f"{name}: is damaged or truncated: {cause(error)}") from error
+        lacking = isinstance(error, NotImplementedError) or _LACKING.search(cause(error))
+        verdict = "is of a kind that is not supported" if lacking else "is damaged or truncated"
+        raise SfarlError(f"{name}: {verdict}: {cause(error)}") from error

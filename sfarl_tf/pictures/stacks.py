@@ -6,6 +6,7 @@ they were, whichever program wrote them, and only a page at a time is in memory.
 
 import io
 import math
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,9 +17,14 @@ import numpy as np
 from sfarl_tf.errors import SfarlError
 
 from . import formats
-from .formats.segments import rewrite
-from .metadata.stripping import strip
+from .formats import segments
+from .formats.tiff import count_pictures, open_tiff
+from .metadata.exif import C2PA
+from .metadata.stripping import drop_tag, strip
+from .picture import SIGNED
 from .pixels import Array
+from .raw import is_raw
+from .read import naming_faults
 
 NO_DATA = 42113  # GDAL's tag
 _PHOTOGRAPHS = "uint8", "uint16", "float32"
@@ -27,12 +33,11 @@ _GREY, _RGB, _PALETTE, _YCBCR = (0, 1), 2, 3, 6
 
 def is_stack(source: Path | bytes) -> bool:
     """A damaged file is none, so that the ordinary reader says what is wrong with it."""
+    if isinstance(source, Path) and not os.path.isfile(source):
+        return False
     with suppress(Exception), _opened(source) as file:
-        if formats.recognise(file.read(64)) == "TIFF":
-            import tifffile
-
-            file.seek(0)
-            return _is_stack(tifffile.TiffFile(file, name="picture", _multifile=False))
+        if formats.recognise(file.read(64)) == "TIFF" and not is_raw(source):
+            return _is_stack(open_tiff(file))
     return False
 
 
@@ -47,7 +52,8 @@ def _is_stack(tiff: Any) -> bool:
     bands = len(page.extrasamples) > 1 or 0 in page.extrasamples or page.imagedepth > 1
     unusual = page.dtype.name not in (*_PHOTOGRAPHS, "bool")
     many = math.prod(tiff.series[0].shape) > page.size
-    return bool(bands or unusual or many or sum(not other.is_reduced for other in tiff.pages) > 1)
+    behind_preview = page.is_reduced and any(s.keyframe.size > page.size for s in tiff.series)
+    return bool(bands or unusual or many or behind_preview or count_pictures(tiff) > 1)
 
 
 class Sheet(NamedTuple):
@@ -59,13 +65,13 @@ class Sheet(NamedTuple):
 
 
 class Stack:
-    def __init__(self, file: BinaryIO, quality: int | None = None) -> None:
+    def __init__(self, file: BinaryIO, name: str, quality: int | None = None) -> None:
         """`file` is open for reading and writing. `quality` is for its lossy pages."""
-        import tifffile
-
         self._file, self._quality, self.notes = file, quality, list[str]()
-        self._tiff = tifffile.TiffFile(file, name="picture", _multifile=False)
-        self.sheets = list(self._find_sheets())
+        self._name = name
+        with naming_faults(name):
+            self._tiff = open_tiff(file)
+            self.sheets = list(self._find_sheets())
         if (
             len(self.sheets) < (self._tiff.imagej_metadata or {}).get("images", 0)
             and not self.notes
@@ -80,7 +86,7 @@ class Stack:
             key = series.keyframe
             if key.is_reduced or len(series.levels) > 1:
                 self._note("its reduced copies still show the old pixels")
-            if key.is_reduced or key.is_mask:
+            if key.is_reduced or key.is_mask or not key.size:
                 continue
             if not self._is_known(key):
                 self._note("its pages of another kind than grey or RGB are left as they are")
@@ -111,7 +117,8 @@ class Stack:
         """As [separate samples, depth, H, W, interleaved samples]."""
         key = sheet.page.keyframe
         if sheet.offset is None:
-            return sheet.page.asarray(maxworkers=1).reshape(key.shaped)
+            with naming_faults(self._name):
+                return segments.read(sheet.page)
         self._file.seek(sheet.offset)
         stored = np.frombuffer(self._file.read(key.nbytes), self._tiff.byteorder + key.dtype.char)
         return stored.astype(key.dtype).reshape(key.shaped)
@@ -122,14 +129,19 @@ class Stack:
             self._file.seek(sheet.offset)
             self._file.write(samples.astype(self._tiff.byteorder + key.dtype.char).tobytes())
             return
-        rewrite(self._file, sheet.page.aspage(), samples, self._quality)
+        segments.rewrite(self._file, sheet.page.aspage(), samples, self._quality)
+
+    def drop_content_credentials(self) -> None:
+        """Call this last, once the pixels have changed."""
+        if drop_tag(self._file, C2PA):
+            self._note(SIGNED)
 
     def strip(self) -> None:
         """The last thing to do with it."""
-        strip(self._file, [(s.offset, s.page.nbytes) for s in self.sheets if s.offset is not None])
-        self._file.seek(0)
+        further = [(s.offset, s.page.nbytes) for s in self.sheets if s.offset is not None]
+        strip(self._file, open_tiff(self._file), further)
         old_jpeg = any(series.keyframe.compression == 6 for series in self._tiff.series)
-        if old_jpeg or len(Stack(self._file).sheets) != len(self.sheets):
+        if old_jpeg or len(Stack(self._file, self._name).sheets) != len(self.sheets):
             raise SfarlError("cannot be read without its maker's tags, so leave out --strip")
 
 

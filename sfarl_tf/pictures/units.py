@@ -1,6 +1,6 @@
 """An instrument's numbers, on the scale that the models know, and back."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -91,7 +91,7 @@ class Survey:
             self._samples.append(known[:: self._stride].astype(np.float64))
         return self
 
-    def is_odd(self, plane: "Survey") -> bool:
+    def is_odd(self, plane: Self) -> bool:
         """Whether a plane lies far outside the range of most, as one that a flash has lit does."""
         return any(map(self._is_odd, plane._ranges))
 

@@ -12,9 +12,9 @@ from sfarl_tf.errors import SfarlError, cause, naming
 from sfarl_tf.files import write_bytes
 
 from . import formats
-from .metadata import exif, xmp
+from .metadata import exif, previews, xmp
 from .orientation import changed, stored
-from .picture import COMMENT, PHOTOSHOP, Block, Picture
+from .picture import COMMENT, OLD_PREVIEW, PHOTOSHOP, Block, Picture
 from .pixels import from_unit, to_unit
 from .quality import at_own_quality
 from .units import Survey
@@ -137,15 +137,23 @@ def _described(picture: Picture, may_stay_turned: bool = True) -> Picture:
     else:
         picture = replace(picture, turn=1)
     size, turn = (len(picture.pixels), picture.pixels.shape[1]), picture.turn
-    tags = picture.exif and exif.describing(
-        picture.exif, size, turn, swapped, lambda: _thumbnail(picture)
-    )
+    if tags := picture.exif:
+        tags = exif.describing(tags, size, turn, swapped, lambda: _thumbnail(picture))
+        if (own := exif.thumbnail_offset(tags)) is None and exif.thumbnail_offset(picture.exif):
+            picture.notes.append("its thumbnail is not kept")
+        if sides := [side for place, side in previews.find(tags) if place.start != own]:
+            tags, complete = previews.redrawn(tags, _reduced(picture, max(sides)), own)
+            picture.notes.extend([] if complete else [OLD_PREVIEW])
     return replace(picture, exif=tags, xmp=picture.xmp and xmp.describing(picture.xmp, size, turn))
 
 
-def _thumbnail(picture: Picture) -> bytes:
-    step = max(max(picture.pixels.shape[:2]) // (4 * THUMBNAIL), 1)
+def _reduced(picture: Picture, side: int) -> Image.Image:
+    step = max(max(picture.pixels.shape[:2]) // (4 * side), 1)
     image = Image.fromarray(from_unit(to_unit(picture.pixels[::step, ::step]), np.uint8))
-    image.thumbnail((THUMBNAIL, THUMBNAIL))
-    image.save(buffer := io.BytesIO(), "JPEG", quality=75, optimize=True)
+    image.thumbnail((side, side))
+    return image
+
+
+def _thumbnail(picture: Picture) -> bytes:
+    _reduced(picture, THUMBNAIL).save(buffer := io.BytesIO(), "JPEG", quality=75, optimize=True)
     return buffer.getvalue()

@@ -23,6 +23,9 @@ class Architecture:
     box: bool = False
     plane: Plane = "luma"
     noise: Literal["fixed", "given", "estimated", "optional"] = "fixed"
+    # What serving may assume of the weights: that they remove rain of the size that we draw, or
+    # that they expect the errors of estimated kernels.
+    trained_on: Literal["unknown", "rain", "estimated-kernels"] = "unknown"
 
     @staticmethod
     def of(task: str, **options: Any) -> "Architecture":

@@ -1,6 +1,7 @@
 """What an exported model says of itself. All three formats hold the same table of strings.
 
-Version 2 added `channels`, `grid` and `noise`. Version 3 added gated models that estimate the noise.
+Version 2 added `channels`, `grid` and `noise`. Version 3 added `trained_on` and the
+noise estimator.
 """
 
 import json
@@ -33,10 +34,11 @@ class Metadata:
     channels: int = 1
     grid: int = 1
     noise: str = "fixed"
+    trained_on: str = "unknown"
 
     @classmethod
     def of(cls, a: Architecture, description: str = "", noise_input: bool = False) -> "Metadata":
-        layout = a.channels, a.grid, a.noise
+        layout = a.channels, a.grid, a.noise, a.trained_on
         inputs = ("image",) if "noise" in a.inputs and not noise_input else a.inputs
         return cls(a.task, a.plane, a.overlap, a.stages, inputs, description, *layout)
 
@@ -76,9 +78,9 @@ class Metadata:
             check_version(int(table["format_version"]), FORMAT_VERSION)
             inputs = tuple(table["inputs"].split(","))
             noise = "given" if "sigma" in inputs else "fixed"
-            table = {"channels": "1", "grid": "1", "noise": noise, **table}
+            table = {"channels": "1", "grid": "1", "noise": noise, "trained_on": "unknown", **table}
             values: dict[str, Any] = {
-                k: table[k] for k in ("task", "plane", "description", "noise")
+                k: table[k] for k in ("task", "plane", "description", "noise", "trained_on")
             }
             values |= {k: int(table[k]) for k in ("overlap", "stages", "channels", "grid")}
         except SfarlError:

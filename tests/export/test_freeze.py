@@ -22,7 +22,7 @@ from sfarl_tf.specs.shipped import shipped
 @pytest.mark.parametrize(
     ("kind", "name"),
     [
-        *itertools.product(["rain", "noise", "blur", "gated"], RUNNERS),
+        *itertools.product(["rain", "noise", "blur", "gated", "estimating"], RUNNERS),
         *itertools.product(["gated rain", "gated blur"], ["m.onnx", "m.tflite"]),
         ("zero-padded blur", "m.tflite"),
     ],

@@ -29,7 +29,7 @@ np.save(sys.argv[3], result.read(image.size, np.float32).reshape(image.shape))""
 @pytest.mark.parametrize(
     ("name", "size"),
     [
-        ("denoise-colour", (70, 90)),
+        ("denoise-colour-v2", (70, 90)),
         ("denoise-grey", (48, 64)),  # the shape of denoise-colour-large too
         ("derain", (256, 256)),
         ("derain-colour", (48, 80)),

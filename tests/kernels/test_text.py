@@ -152,3 +152,12 @@ def test_an_ambiguous_table_says_why(text, words, tmp_path):
     (tmp_path / "k.csv").write_text(text)
     with pytest.raises(SfarlError, match=f"k.csv: .*{words}"):
         load_kernel(tmp_path / "k.csv")
+
+
+@pytest.mark.parametrize(
+    "text", ["`1\xa02\xa01`", "Step 1 of 2\n```python3\n[[1,\xa02, 1]]\n```\n"]
+)
+def test_a_pasted_kernel_is_read(text, tmp_path):
+    (tmp_path / "k.txt").write_text(text)
+    np.testing.assert_allclose(load_kernel(tmp_path / "k.txt"), [[0.25, 0.5, 0.25]])
+    np.testing.assert_array_equal(load_kernel("disk:\xa03"), load_kernel("disk:3"))

@@ -97,3 +97,18 @@ def test_the_gpu_form_under_xla_takes_the_same_step():
         model.train_on_batch(inputs, inputs["image"])
         weights.append(np.concatenate([w.ravel() for w in model.get_weights()]))
     np.testing.assert_allclose(*weights, atol=2e-5)
+
+
+@pytest.mark.parametrize("clip_norm", [0, 1e-3])
+def test_scaling_the_loss_leaves_the_step_as_it_is(clip_norm):
+    def change(wrap):
+        model = small_model("gated", stages=1)
+        model.compile(wrap(keras.optimizers.SGD(0.1)), "mse")
+        model.clip_norm, before, image = clip_norm, model.get_weights(), inputs_for(model)["image"]
+        model.train_on_batch(image, image / 2)
+        return np.concatenate(
+            [(a - b).ravel() for a, b in zip(model.get_weights(), before, strict=True)]
+        )
+
+    plain, scaled = change(lambda own: own), change(keras.optimizers.LossScaleOptimizer)
+    assert np.linalg.norm(scaled - plain) < 0.02 * np.linalg.norm(plain)

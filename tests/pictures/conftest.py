@@ -11,7 +11,7 @@ def restore(sfarl, tmp_path):
         result = sfarl("derain", path, "-o", tmp_path / "out", "-q", *options)
         assert result.status == 0, result.err
         run.said = result.err
-        [output] = (tmp_path / "out").iterdir()
+        [output] = (tmp_path / "out").glob("[!.]*")
         return output
 
     return run

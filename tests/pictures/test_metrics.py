@@ -31,3 +31,14 @@ def test_alignment_finds_a_quarter_pixel_shift():
     moved = ndimage.shift(plane, (2.25, -7.5), order=1)
     assert score(plane, moved).psnr < 25
     assert score(plane, moved, aligned=True).psnr > 100
+
+
+def test_evaluate_scores_colour_too(tmp_path, sfarl):
+    clean = photo() // 2
+    tinted = clean + np.uint8([20, 0, 0])
+    said = sfarl(
+        "evaluate", save(tinted, tmp_path / "a.png"), save(clean, tmp_path / "b.png"), "--json"
+    )
+    table = json.loads(said.out)
+    assert table["psnr_all_channels"] == pytest.approx(10 * np.log10(3 * 255**2 / 400), abs=1e-3)
+    assert table["psnr"] > table["psnr_all_channels"] + 5

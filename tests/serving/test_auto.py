@@ -1,10 +1,11 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 import skimage.data
 import tifffile
-from helpers import largest_difference, load, noisy, one_line, rainy, save
+from helpers import largest_difference, load, noisy, one_line, photo, rainy, save
 from PIL import Image
 from scipy import ndimage
 
@@ -111,3 +112,14 @@ def test_a_stack_is_only_denoised(tmp_path, sfarl):
 )
 def test_a_wrong_call(options, words, album, sfarl):
     one_line(sfarl("restore", album, *options), words, status=2)
+
+
+@pytest.mark.parametrize("options", [["--dry-run"], ["-o", "out"]])
+def test_an_animation_is_reported_from_all_its_frames(options, tmp_path, sfarl, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frames = [Image.fromarray(noisy(photo(96, 96, at), 20)) for at in (0, 5)]
+    save(np.zeros((96, 96, 3), np.uint8), Path("a.png"), save_all=True, append_images=frames)
+    result = sfarl("restore", "a.png", "--only", "noise", *options, "--report", "r.json")
+    [entry] = json.loads(Path("r.json").read_text())["files"]
+    assert "a.png: noise of σ" in result.out + result.err and entry["damage"] == ["noise"]
+    assert (entry["frames"], entry["frames_changed"]) == (3, 2)

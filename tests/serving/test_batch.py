@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, load, one_line, photo, python, rainy, save
 
+from sfarl_tf import ledger
 from sfarl_tf.specs.shipped import shipped
 
 
@@ -25,7 +26,9 @@ def album(tmp_path, monkeypatch):
 
 def names(folder):
     return sorted(
-        path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file()
+        path.relative_to(folder).as_posix()
+        for path in Path(folder).rglob("*")
+        if path.is_file() and path.name != ledger.NAME
     )
 
 
@@ -64,7 +67,7 @@ def test_finished_outputs_are_skipped_and_never_read_back(album, sfarl):
     command = ["derain", album, "-o", "in/out", "-r"]
     assert "3 restored" in sfarl(*command).err
     Path("in/out/a.png").write_bytes(b"mine")
-    assert "0 restored, 3 skipped" in sfarl(*command).err
+    assert "0 unchanged, 3 skipped" in sfarl(*command).err
     assert Path("in/out/a.png").read_bytes() == b"mine"
     assert "3 restored" in sfarl(*command, "--overwrite").err
     assert "2 skipped" in sfarl("derain", "in/**/*.png", "-o", "in/out").err
@@ -106,7 +109,7 @@ def test_a_full_disk_leaves_nothing(album, sfarl, monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full)
     one_line(sfarl("derain", "in/a.png", "-o", "out"), "a.png", "No space left")
-    assert not list(Path("out").iterdir())
+    assert [path.name for path in Path("out").iterdir()] == [ledger.NAME]
 
 
 def test_a_run_killed_in_mid_write_resumes(album, sfarl):

@@ -13,9 +13,7 @@ from sfarl_tf import Restorer
 
 
 def names(folder):
-    return sorted(
-        path.relative_to(folder).as_posix() for path in Path(folder).rglob("*") if path.is_file()
-    )
+    return sorted(path.name for path in Path(folder).glob("*.png"))
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_outputs(tmp_path, sfarl):
@@ -72,13 +70,17 @@ def scheduler():
         process.kill()
 
 
-def test_the_scheduler_needs_none_of_our_code(scheduler, tmp_path, sfarl):
+def test_the_scheduler_needs_none_of_our_code(scheduler, tmp_path, sfarl, monkeypatch):
     source, address = save(photo(), tmp_path / "a.png"), scheduler[1]
     worker = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny"]
     with subprocess.Popen([*worker, "--no-dashboard", "--host", "127.0.0.1"]) as process:
         options = ["--kernel", "motion:5,30", "--save-kernel", tmp_path / "k.npy"]
         result = sfarl("deblur", source, "-o", tmp_path / "b.png", *options, "--scheduler", address)
+        with monkeypatch.context() as patch:
+            patch.setattr("sfarl_tf.serving.remote.release", lambda: "9.9")
+            refused = sfarl("denoise", source, "-o", tmp_path / "c.png", "--scheduler", address)
         process.kill()
+    one_line(refused, "a.png", "another release", "9.9")
     assert result.status == 0, result.err
     assert (
         load(tmp_path / "b.png") == Restorer("deblur")(photo(), kernel=tmp_path / "k.npy")

@@ -1,3 +1,4 @@
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -32,16 +33,17 @@ def test_without_a_gpu_auto_is_quiet_and_cuda_is_an_error(capfd):
     not NO_GPU or devices.CUDA not in onnxruntime.get_available_providers(),
     reason="needs CUDA to fail",
 )
-def test_cuda_that_does_not_start_is_no_silent_fall_back(monkeypatch):
+def test_cuda_that_does_not_start_is_no_silent_fall_back(monkeypatch, capfd):
     monkeypatch.setattr(devices, "count_gpus", lambda: 1)
     with pytest.raises(SfarlError, match="cuda"):
         Restorer(device="cuda")
     with pytest.warns(SfarlWarning, match="using the CPU"):
         assert Restorer(device="auto").provider == devices.CPU
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.fixture
-def card(monkeypatch):
+def card(monkeypatch, tmp_path):
     """A make-believe GPU, which the CPU stands in for. It has room for so many `pixels`."""
     real, seen = (
         onnxruntime.InferenceSession,
@@ -54,6 +56,9 @@ def card(monkeypatch):
             if self.names != [devices.CPU]:
                 seen.graph, seen.options = onnx.load_from_string(data).graph, options
                 seen.providers = dict(providers)
+
+        def get_inputs(self):
+            return self.real.get_inputs()
 
         def get_providers(self):
             return self.names
@@ -70,6 +75,7 @@ def card(monkeypatch):
     monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: every)
     monkeypatch.setattr(onnxruntime, "preload_dlls", lambda: print("Failed to load a library"))
     monkeypatch.setattr(devices, "count_gpus", lambda: 1)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     devices._preload.cache_clear()
     return seen
 
@@ -109,6 +115,15 @@ def test_each_provider_gets_what_its_manual_asks_for(card):
     assert card.providers == {devices.COREML: {"ModelFormat": "MLProgram"}}
     Restorer(device="DirectML")
     assert list(card.providers) == [devices.DIRECTML] and not card.options.enable_mem_pattern
+
+
+def test_models_of_one_shape_do_not_share_tensorrt_engines(card):
+    def cache_of(model):
+        Restorer(model, device="tensorrt")
+        return Path(card.providers[devices.TENSORRT]["trt_engine_cache_path"])
+
+    assert cache_of("deblur") == cache_of("deblur") != cache_of("defocus")
+    assert cache_of("deblur").is_dir()
 
 
 @pytest.mark.skipif(NO_GPU, reason="needs a GPU")

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from sfarl_tf import Restorer, SfarlError
+from sfarl_tf import Restorer, SfarlError, export_model, load_model, restore
 from sfarl_tf.pictures.metrics import psnr
 
 restorer = cache(Restorer)
@@ -81,3 +81,19 @@ def test_threads_may_share_one(derain):
 def test_bad_arrays_are_rejected_by_name(bad, words, derain):
     with pytest.raises(SfarlError, match=words):
         derain(bad)
+
+
+@pytest.mark.parametrize("name", ["derain-colour", "deblur"])
+def test_the_same_weights_behave_alike_under_any_name(name, tmp_path):
+    export_model(load_model(name), tmp_path / "mine.onnx")
+    pixels, given = photo(96, 96), {"kernel": "motion:9,20"} if name == "deblur" else {}
+    ours, mine = (Restorer(model)(pixels, **given) for model in (name, tmp_path / "mine.onnx"))
+    assert largest_difference(ours, mine) <= 1
+
+
+@pytest.mark.parametrize("axes", [None, "YXS"])
+def test_a_double_strength_keeps_floats_in_their_range(axes):
+    values = noisy(photo(), 40) / np.float32(255)
+    denoised = Restorer.for_task("denoise", strength=2)(values, axes=axes)
+    for result in (denoised, restore(values, only="noise", strength=2, axes=axes)):
+        assert result.min() == 0 and result.max() <= 1 and np.std(result - values) > 0.15

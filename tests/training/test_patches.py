@@ -1,9 +1,11 @@
 from pathlib import Path
 
 import numpy as np
-from helpers import make_pairs, one_line, photo, save
+import pytest
+from helpers import load, make_pairs, one_line, photo, save
 
-from sfarl_tf import SFARL, load_pairs
+from sfarl_tf import SFARL, SfarlError, load_pairs
+from sfarl_tf.errors import SfarlWarning
 from sfarl_tf.specs.architecture import Architecture
 from sfarl_tf.training.patches import Patches
 from sfarl_tf.training.recipe import Data, Recipe
@@ -67,3 +69,12 @@ def test_the_decoded_pool_does_not_grow_with_the_data_set(tmp_path):
         patches.sample(number)
     info = patches._load.cache_info()
     assert info.currsize <= 12 < info.misses
+
+
+def test_what_pairs_cannot_teach_is_named(tmp_path):
+    degraded, clean = make_pairs(tmp_path, 2)
+    with pytest.raises(SfarlError, match="one plane"):
+        load_pairs(degraded, clean, kernels="disk:2", colour=True)
+    save(load(degraded / "rain-1.png")[..., 0], degraded / "rain-1.png")
+    with pytest.warns(SfarlWarning, match=r"rain-1\.png is grey"):
+        load_pairs(degraded, clean, colour=True)

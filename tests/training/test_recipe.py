@@ -90,3 +90,14 @@ def test_a_path_with_accents_under_an_ascii_locale(tmp_path):
     ]
     subprocess.run([*COMMAND, *command], env=os.environ | locale, check=True)
     assert (tmp_path / "out/degraded/a.png").exists()
+
+
+@pytest.mark.parametrize(
+    "around", ["{}", "```toml\n{}```\n", "Try this:\n\n~~~\n{}~~~\nGood luck\n"]
+)
+@pytest.mark.parametrize("space", [" ", "\xa0", "\u202f"])
+def test_a_pasted_recipe_is_read(around, space, tmp_path):
+    text = 'task = "derain"\n[data]\n  patch = 32\n'.replace(" ", space)
+    (tmp_path / "r.toml").write_text(around.format(text + 'photos="a\xa0b"\n[degradation.rain]\n'))
+    data = read_recipe(tmp_path / "r.toml").data
+    assert data.patch == 32 and data.photos.endswith("a\xa0b")

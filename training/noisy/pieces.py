@@ -53,7 +53,7 @@ def _planes(path: Path, most_pixels: float) -> Iterator[tuple[Hashable, Array, f
         yield from ((0, frame.pixels, None) for frame in read_picture(path).frames)
         return
     with path.open("rb") as file:
-        stack = Stack(file)
+        stack = Stack(file, str(path))
         for name in sorted({sheet.channel for sheet in stack.sheets}):
             sheets = [sheet for sheet in stack.sheets if sheet.channel == name]
             for sheet in sheets[:: max(int(len(sheets) * sheets[0].page.size / most_pixels), 1)]:

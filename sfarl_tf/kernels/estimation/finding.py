@@ -31,6 +31,7 @@ LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
 PLAIN_LINE = 4.7  # a curved shake leaves no pit so deep, and is better left to an estimator
 FULL = 0.75  # of its square. An estimate as long as that may have followed the scene's own lines
 SURE, CERTAIN = 0.7, 4.0  # log odds: to use a kernel, and to look no further
+_GIVE = "--kernel gives one"
 
 
 class Blur(NamedTuple):
@@ -58,20 +59,21 @@ def find_blur(photo: Photograph, size: int | None = None, estimator: str = "l0")
     if size is not None and not 3 <= size <= MAX_SIZE:
         raise UsageError(f"the kernel size must be from 3 to {MAX_SIZE}, not {size}")
     if min(photo.pixels.shape[:2]) < LEAST_SIDE:
-        return _none("it is too small to judge")
+        return _none(f"it is under {LEAST_SIDE} pixels, too small to estimate a kernel; {_GIVE}")
     if (subject := of_subject(photo.sharpness)) > SHARP:
-        return _none("it has sharp edges in every direction")
-    best = _none("it is no softer than any lens makes it")
+        return _none("no blur was found, since it has sharp edges in every direction")
+    best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
+    uneven = _none("its sharpest parts are too sharp for one kernel to have blurred all of it")
     for blur in _candidates(photo, size, estimator):
         if subject > left_by(blur.kernel) + LEEWAY:
-            best = best if best.doubt is None else _none("its subject is sharper than the rest")
+            best = best if best.doubt is None else uneven
         elif blur.odds > best.odds:
             best = blur
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE):
             break
     if best.doubt or best.odds > SURE:
         return best
-    return _none("no kernel could be proven; --kernel gives one", best.odds)
+    return _none(f"it may be blurred, but no kernel passed verification; {_GIVE}", best.odds)
 
 
 def _none(doubt: str, odds: float = -np.inf) -> Blur:

@@ -7,7 +7,6 @@
 
 import re
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 FORMATS = {
@@ -41,10 +40,6 @@ _SIGNATURES = {
 def recognise(start: bytes) -> str | None:
     """From a file's first 64 bytes."""
     return next((name for name, s in _SIGNATURES.items() if re.match(s, start, re.DOTALL)), None)
-
-
-def can_write_heic() -> bool:
-    return find_spec("pillow_heif") is not None
 
 
 def module(format: str) -> Any:

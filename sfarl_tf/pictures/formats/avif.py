@@ -3,6 +3,7 @@
 import re
 import struct
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,14 @@ SPEED = 8
 
 
 def read(data: bytes, limit: float) -> Picture:
-    image, container = (
-        pillow.open_image(AvifImagePlugin.AvifImageFile, data, limit),
-        boxes.parse(data),
-    )
+    container, original = boxes.parse(data), data
+    try:
+        image = pillow.open_image(AvifImagePlugin.AvifImageFile, data, limit)
+    except (SyntaxError, ValueError) as error:
+        if "BMFF" not in str(error) or not container.items:
+            raise
+        data = boxes.serialise(container)  # libavif refuses some layouts that early encoders wrote
+        image = pillow.open_image(AvifImagePlugin.AvifImageFile, data, limit)
     main = container.items.get(container.primary, boxes.Item(b""))
     parts = (
         container.items.get(n, main) for n in sorted(container.with_parts({container.primary}))
@@ -41,7 +46,7 @@ def read(data: bytes, limit: float) -> Picture:
     subsampling = {0: "4:4:4", 8: "4:2:2"}.get(flags & 12, "4:2:0")
     picture = replace(picture, exif=exif.bare(image.info.get("exif")), xmp=image.info.get("xmp"))
     picture = replace(_cropped(picture, main.find(b"clap")), lossy=Lossy(subsampling))
-    return items.describe(picture, container, data)
+    return items.describe(picture, container, original)
 
 
 def _cropped(picture: Picture, aperture: bytes | None) -> Picture:
@@ -59,7 +64,25 @@ def _cropped(picture: Picture, aperture: bytes | None) -> Picture:
     return changed(picture, lambda x: x[window]) if inside else picture
 
 
+@cache
+def _codes_grey_lossily() -> bool:
+    """imagecodecs 2026.3, the last for Python 3.11, ignores the quality of a grey picture."""
+    import imagecodecs
+
+    probe = np.arange(256, dtype=np.uint16).reshape(16, 16) ** 2 % 1021
+    low, high = (imagecodecs.avif_encode(probe, q, bitspersample=10) for q in (10, 90))
+    return len(low) < len(high)
+
+
+def _as_rgb(picture: Picture) -> Picture:
+    lost = ", without its grey colour profile" if picture.icc else ""
+    picture.notes.append(f"its grey is stored as RGB{lost}")
+    return replace(picture, pixels=np.dstack([picture.pixels] * 3), icc=None, lossy=Lossy())
+
+
 def write(picture: Picture, quality: int | None) -> bytes:
+    if quality and picture.pixels.dtype == np.uint16 and picture.pixels.ndim == 2:
+        picture = picture if _codes_grey_lossily() else _as_rgb(picture)
     quality, (primaries, transfer) = quality or QUALITY, picture.cicp or (1, 13)
     subsampling = picture.lossy.subsampling if picture.lossy else "4:4:4"
     if picture.pixels.dtype == np.uint16:

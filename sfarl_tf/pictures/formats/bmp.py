@@ -11,7 +11,9 @@ from ..pixels import Array, from_unit
 from . import pillow
 
 HOLDS, BITS = {"alpha", "icc", "dpi"}, 8
-_BIT_FIELDS, _WITH_ALPHA, _LONG_HEADER, _PER_METRE = 3, 6, 124, 39.3701
+_BIT_FIELDS, _WITH_ALPHA = 3, 6  # codings
+_CALIBRATED_HEADER, _LONG_HEADER = 108, 124  # the lengths of versions 4 and 5
+_PER_METRE = 39.3701  # inches
 
 
 def read(data: bytes, limit: float) -> Picture:
@@ -28,8 +30,18 @@ def read(data: bytes, limit: float) -> Picture:
         words = np.frombuffer(data, f"<u{bits // 8}", stride * abs(height), start)
         words = words.reshape(-1, stride)[:: -1 if height > 0 else 1, :width]
         picture = pillow.from_channels(_fields(words, masks))
+    elif bits == 2 and not coding and width > 0:
+        check_size(width, abs(height), limit)
+        rows = np.frombuffer(data, np.uint8, (width + 15) // 16 * 4 * abs(height), start)
+        pairs = np.unpackbits(rows).reshape(abs(height), -1, 2)[:: -1 if height > 0 else 1, :width]
+        palette = np.frombuffer(data[14 + header : start].ljust(16, b"\0"), np.uint8, 16)
+        picture = Picture(palette.reshape(4, 4)[2 * pairs[..., 0] + pairs[..., 1], 2::-1])
     else:
         picture = pillow.still(pillow.open_image(BmpImagePlugin.BmpImageFile, data, limit))
+    if header >= _CALIBRATED_HEADER and not any(data[70:74]) and any(data[74:122]):
+        picture.notes.append("its gamma and colour primaries are not kept")
+    if header == _LONG_HEADER and data[70:74] == b"KNIL":
+        picture.notes.append("its link to a colour profile is not kept")
     icc = None
     if header == _LONG_HEADER and data[70:74] == b"DEBM":
         at, size = struct.unpack_from("<II", data, 126)

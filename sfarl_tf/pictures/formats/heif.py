@@ -1,8 +1,8 @@
-"""HEIC, through libheif. Its encoder is under the GPL, so writing is an extra."""
+"""HEIC, through libheif. A user may remove pillow-heif, whose encoder is under the GPL."""
 
 import io
 from dataclasses import replace
-from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +11,20 @@ from sfarl_tf.errors import naming_extras
 from ..orientation import stored
 from ..picture import QUALITY, Lossy, Picture, check_size
 from ..pixels import unmultiplied
-from . import boxes, can_write_heic, items, pillow
+from . import boxes, items, pillow
 
 HOLDS, BITS = {"alpha", "icc", "cicp", "exif", "xmp"}, 10
 THUMBNAIL = 320
 
 
+def _library() -> Any:
+    with naming_extras("HEIC"):
+        import pillow_heif
+    return pillow_heif
+
+
 def read(data: bytes, limit: float) -> Picture:
-    library = import_module("pillow_heif" if can_write_heic() else "pi_heif")
-    file = library.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
+    file = _library().open_heif(io.BytesIO(data), convert_hdr_to_8bit=False)
     check_size(file.size[0], file.size[1], limit)
     channels, bits = np.asarray(file), file.info["bit_depth"]
     picture = pillow.from_channels(unmultiplied(channels) if file.premultiplied_alpha else channels)
@@ -31,13 +36,11 @@ def read(data: bytes, limit: float) -> Picture:
 
 
 def write(picture: Picture, quality: int | None) -> bytes:
-    with naming_extras("writing HEIC"):
-        import pillow_heif
     channels = np.atleast_3d(picture.channels)
     height, width, count = channels.shape
     mode = ["L", "LA", "RGB", "RGBA"][count - 1] + (";16" if channels.itemsize == 2 else "")
     primaries, transfer = picture.cicp or (1, 13)
-    pillow_heif.encode(
+    _library().encode(
         mode,
         (width, height),
         channels.tobytes(),

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..metadata import exif, xmp
 from ..orientation import turned
-from ..picture import Block, Picture
+from ..picture import SIGNED, Block, Picture
 from .boxes import Container, Item, Link, Property, box, boxes, parse, serialise
 
 THUMBNAIL, _OTHERS, _TURNS, _VIDEO = b"thmb", b"meta", (b"irot", b"imir"), b"mpvd"
 _CODING = b"hvcC av1C ispe pixi colr clap auxC a1lx a1op lsel rloc oinf tols".split()
 _HDR = b"clli mdcv amve cclv ndwt reve".split()
 _ALPHA = (b"urn:mpeg:hevc:2015:auxid:1\0", b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha")
+_C2PA = bytes.fromhex("d8fec3d61b0e483c92975828877ec481")  # the UUID of its box
+_KNOWN_BOXES = {b"ftyp", b"meta", b"mdat", b"moov", b"free", b"skip", _VIDEO}
 _XMP = b"application/rdf+xml"
 
 
@@ -28,6 +30,11 @@ def turn_of(item: Item) -> int:
 
 def describe(picture: Picture, container: Container, data: bytes) -> Picture:
     """`picture`, as stored, with all that the container says of it."""
+    for kind, content in boxes(data):
+        if kind == b"uuid" and content.startswith(_C2PA):
+            picture.notes.append(SIGNED)
+        elif kind not in _KNOWN_BOXES and kind.isalnum():
+            picture.notes.append(f"its {kind.decode()!r} box is not kept")
     if (main := container.items.get(container.primary)) is None:
         return picture
     tags = packet = None

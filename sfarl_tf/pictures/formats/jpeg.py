@@ -9,9 +9,21 @@ from dataclasses import replace
 import numpy as np
 from PIL import JpegImagePlugin
 
-from ..metadata import exif, mpf, orientation, photoshop, xmp
+from ..metadata import exif, mpf, orientation, photoshop, previews, xmp
 from ..metadata.ifd import Damage
-from ..picture import COMMENT, IPTC, PHOTOSHOP, QUALITY, SIGNED, Block, Lossy, Picture
+from ..picture import (
+    COMMENT,
+    IPTC,
+    OLD_PREVIEW,
+    PHOTOSHOP,
+    QUALITY,
+    SIGNED,
+    Block,
+    Lossy,
+    Picture,
+    Unsupported,
+)
+from ..pixels import from_unit
 from . import pillow
 
 HOLDS, BITS = {"icc", "exif", "xmp", "dpi"}, 8
@@ -27,8 +39,11 @@ _NAMES = {
     PHOTOSHOP: IPTC,
     COMMENT: "comment",
 }
-_OF_OLD_PIXELS = (b"\xe0JFXX\0", b"\xe2ICC_PROFILE\0", b"\xeeAdobe")
+_JFXX = b"JFXX\0"
+_OF_OLD_PIXELS = (b"\xe0" + _JFXX, b"\xe2ICC_PROFILE\0", b"\xeeAdobe")
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
+_UNSUPPORTED = dict.fromkeys([0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE], "hierarchical coding")
+_UNSUPPORTED |= {0xCB: "lossless arithmetic coding", 0xF7: "JPEG-LS"}
 _SUM_AT_50 = 3688  # of the standard's table for luma
 
 
@@ -46,9 +61,41 @@ def segments(data: bytes) -> Iterator[bytes]:
         at = max(end, at)
 
 
+def _decode(data: bytes, limit: float) -> tuple[Picture, JpegImagePlugin.JpegImageFile]:
+    """The pixels, and Pillow's reading of the header. Pillow decodes only the common kinds."""
+    at, marker = _frame_header(data)
+    if marker in _UNSUPPORTED:
+        raise Unsupported(_UNSUPPORTED[marker])
+    bits = data[at] if marker else 8
+    image = pillow.open_image(JpegImagePlugin.JpegImageFile, _as_8_bit(data, at, bits), limit)
+    if bits == 8:
+        return pillow.still(image), image
+    import imagecodecs
+
+    if image.mode == "CMYK":
+        raise Unsupported(f"CMYK of {bits} bits")
+    values = imagecodecs.jpeg8_decode(data) / np.float32(2**bits - 1)
+    icc = image.info.get("icc_profile") or None
+    return Picture(from_unit(values, np.uint16), icc=icc, bits=bits), image
+
+
+def _as_8_bit(data: bytes, at: int, bits: int) -> bytes:
+    return data if bits == 8 else data[:at] + b"\x08" + data[at + 1 :]
+
+
+def _frame_header(data: bytes) -> tuple[int, int]:
+    """Where the frame's precision is stated, and the frame's marker; zeros if there is none."""
+    at = 2
+    while (found := _MARKER.search(data, at)) and found.end() + 2 < len(data):
+        marker, at = found[0][1], found.end()
+        if marker in _UNSUPPORTED or (marker >> 4 == 0xC and marker not in (0xC4, 0xC8, 0xCC)):
+            return at + 2, marker
+        at += int.from_bytes(data[at : at + 2])
+    return 0, 0
+
+
 def read(data: bytes, limit: float) -> Picture:
-    image = pillow.open_image(JpegImagePlugin.JpegImageFile, data, limit)
-    picture, blocks = pillow.still(image), list[Block]()
+    (picture, image), blocks = _decode(data, limit), list[Block]()
     found: dict[bytes, bytes] = {}
     for segment in segments(data):
         known = (kind for kind in (EXIF, XMP, *_NAMES, TRAILER) if segment.startswith(kind))
@@ -64,6 +111,8 @@ def read(data: bytes, limit: float) -> Picture:
             blocks.append(Block(_NAMES.get(kind, "maker's data"), kind, content))
     if b"signed" in found:
         picture.notes.append(SIGNED)
+    if found.get(JFIF, b"")[7:9].strip(b"\0") or _JFXX in data[:1024]:
+        picture.notes.append("its JFIF thumbnail is not kept")
     if PHOTOSHOP in found:
         blocks.append(Block(IPTC, PHOTOSHOP, photoshop.without_thumbnails(found[PHOTOSHOP])))
     if len(found.get(JFIF, b"")) >= 9:
@@ -100,7 +149,9 @@ def _attachments(data: bytes, found: dict[bytes, bytes]) -> list[Block]:
     return [*blocks, Block(", ".join(names) or "maker's data", TRAILER, trailer, aligned=aligned)]
 
 
-def _loss(image: JpegImagePlugin.JpegImageFile, turn: int) -> Lossy:
+def _loss(image: JpegImagePlugin.JpegImageFile, turn: int) -> Lossy | None:
+    if not image.quantization:  # it is lossless
+        return None
     tables = [list(image.quantization[layer[3]]) for layer in image.layer[:3]]
     percent = 100 * sum(tables[0]) / _SUM_AT_50
     quality = round(np.clip(100 - percent / 2 if percent < 100 else 5000 / percent, 1, 100))
@@ -116,6 +167,9 @@ def write(picture: Picture, quality: int | None) -> bytes:
     coded = _coded(picture, quality or QUALITY)
     own, rest = coded[6:20], coded[20:]  # Pillow's JFIF segment, and all after it
     blocks = {block.kind: block.data for block in picture.blocks}
+    makers = (block.data for block in picture.blocks if block.name == "maker's data")
+    if any(next(previews.find(content), None) for content in makers):
+        picture.notes.append(OLD_PREVIEW)
     if PREVIEWS in blocks:
         redrawn = mpf.redrawn(blocks[INDEX], blocks[PREVIEWS], picture.pixels)
         blocks[INDEX], blocks[TRAILER] = redrawn

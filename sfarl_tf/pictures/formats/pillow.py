@@ -69,15 +69,20 @@ def frames(image: Any, limit: float, plays: int) -> Picture:
         return still(image)
     check_size(image.width, image.height, limit, count)
     icc, stack, durations = image.info.get("icc_profile") or None, [], []
-    grey = image.mode in ("L", "LA") and image.format != "GIF"
+    grey = image.mode in ("L", "LA")
     for number in range(count):
         image.seek(number)
         stack.append(np.asarray(image.convert("LA" if grey else "RGBA")))
         durations.append(image.info.get("duration", 0))
-    opaque = all(channels[..., -1].min() == 255 for channels in stack)
-    first, *rest = (from_channels(channels[..., : -1 if opaque else None]) for channels in stack)
+    first, *rest = with_alpha_if_needed(stack)
     poster = bool(image.info.get("default_image"))
     return replace(first, icc=icc, animation=Animation(tuple(rest), durations, plays, poster))
+
+
+def with_alpha_if_needed(stack: list[Array]) -> list[Picture]:
+    """Frames from their channels, of which the last is alpha. It is dropped if all are opaque."""
+    opaque = all(channels[..., -1].min() == 255 for channels in stack)
+    return [from_channels(channels[..., : -1 if opaque else None]) for channels in stack]
 
 
 def save(picture: Picture, format: str, **options: Any) -> bytes:

@@ -1,14 +1,38 @@
-"""New pixels for one compressed page of a TIFF, in strips or tiles like its own."""
+"""One compressed page of a TIFF: its pixels, and new ones in strips or tiles like its own."""
 
 import bisect
 import io
+import math
+import zlib
 from typing import Any, BinaryIO
+
+import numpy as np
 
 from ..picture import QUALITY
 from ..pixels import Array
 
 _RGB, _YCBCR = 2, 6
-_JPEG, _WEBP = 7, (34927, 50001)
+_JPEG, _WEBP, _DEFLATE = 7, (34927, 50001), (8, 32946)
+_HORIZONTAL = 2  # a predictor
+
+
+def read(page: Any) -> Array:
+    """As [separate samples, depth, H, W, interleaved samples]."""
+    key = page.keyframe
+    try:
+        return page.asarray(maxworkers=1).reshape(key.shaped)
+    except RuntimeError:
+        if key.compression not in _DEFLATE or key.is_tiled:
+            raise
+    # Some writers pad the last strip to a full one, which tifffile refuses to inflate.
+    samples, file = np.zeros(key.shaped, key.dtype), key.parent.filehandle
+    row = math.ceil(math.prod(key.shaped[3:]) * key.bitspersample / 8)
+    for index, (at, length) in enumerate(zip(page.dataoffsets, page.databytecounts, strict=True)):
+        file.seek(at)
+        _, (plane, depth, top, *_), shape = key.decode(None, index)
+        exact = zlib.decompressobj().decompress(file.read(length), shape[1] * row)
+        samples[plane, depth, top : top + shape[1]] = key.decode(zlib.compress(exact, 0), index)[0]
+    return samples
 
 
 def rewrite(file: BinaryIO, page: Any, samples: Array, quality: int | None) -> None:
@@ -64,6 +88,8 @@ def _coded(samples: Array, page: Any, quality: int | None) -> list[bytes]:
     if page.bitspersample % 8:
         samples = samples.clip(0, 2**page.bitspersample - 1)
         options["bitspersample"] = page.bitspersample
+    if page.predictor == _HORIZONTAL:  # libtiff takes the differences of a float's bits too
+        samples = samples.view(f"u{samples.itemsize}")
     options |= {"compression": page.compression, "predictor": page.predictor}
     buffer = io.BytesIO()
     tifffile.imwrite(

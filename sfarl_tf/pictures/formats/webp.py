@@ -7,7 +7,7 @@ from dataclasses import replace
 from PIL import WebPImagePlugin
 
 from ..metadata import exif, orientation
-from ..picture import Lossy, Picture, check_size
+from ..picture import SIGNED, Lossy, Picture, check_size
 from . import pillow
 
 HOLDS, BITS = {"alpha", "icc", "exif", "xmp", "animation"}, 8
@@ -47,7 +47,8 @@ def read(data: bytes, limit: float) -> Picture:
         image = pillow.open_image(WebPImagePlugin.WebPImageFile, data, limit)
         picture = pillow.frames(image, limit, image.info.get("loop", 0))
     for kind in sorted(found.keys() - _KNOWN):
-        picture.notes.append(f"its {kind.decode(errors='replace')!r} chunk is not kept")
+        lost = f"its {kind.decode(errors='replace')!r} chunk is not kept"
+        picture.notes.append(SIGNED if kind == b"C2PA" else lost)
     tags, packet = exif.bare(found.get(b"EXIF")), found.get(b"XMP ")
     picture = replace(picture, icc=found.get(b"ICCP"), exif=tags, xmp=packet)
     lossy = Lossy() if b"VP8 " in found else None

@@ -9,12 +9,13 @@ from .ifd import LONG, RATIONAL, SHORT, Damage, Entry, Tiff, place
 PREFIX, EMPTY = b"Exif\0\0", b"II*\0\x08\0\0\0" + bytes(6)
 MOST_IN_JPEG = 65527
 ORIENTATION, DETAILS, MAKER_NOTE, THUMBNAIL, THUMBNAIL_SIZE = 274, 0x8769, 0x927C, 513, 514
-GPS, INTEROPERABILITY, ISO = 0x8825, 0xA005, 0x8827
+GPS, INTEROPERABILITY, ISO, C2PA = 0x8825, 0xA005, 0x8827, 52545
+_STRIPS, _STRIP_SIZES = 273, 279
 _POINTERS = {DETAILS, GPS, INTEROPERABILITY}
 # The tags that describe a TIFF's own layout, or that are carried apart from EXIF.
 LAYOUT = {*range(254, 267), 273, *range(277, 282), 284, *range(288, 294), 317, 320}
 LAYOUT |= {*range(322, 329), 330, *range(332, 342), 347, *range(512, 522), 529, 530, 531, 532}
-LAYOUT |= {700, 34377, 34675, 37724}
+LAYOUT |= {700, 34377, 34675, 37724, C2PA}
 
 
 def bare(block: bytes | None) -> bytes | None:
@@ -101,7 +102,26 @@ def describing(
                 put(second[THUMBNAIL_SIZE], found[1])
             else:
                 struct.pack_into("I", out, tiff.link(tiff.first), 0)
+                _erase_strips(tiff, second, out)
     return bytes(out)
+
+
+def thumbnail_offset(block: bytes) -> int | None:
+    """None if it has no thumbnail, in JPEG or in strips."""
+    with suppress(*Damage):
+        tiff = Tiff(block)
+        if offset := tiff.following(tiff.first):
+            second = tiff.directory(offset)
+            return tiff.numbers(second.get(THUMBNAIL) or second[_STRIPS])[0] or None
+    return None
+
+
+def _erase_strips(tiff: Tiff, entries: dict[int, Entry], out: bytearray) -> None:
+    """Early cameras stored the thumbnail uncompressed."""
+    offsets, sizes = tiff.numbers(entries[_STRIPS]), tiff.numbers(entries[_STRIP_SIZES])
+    for at, size in zip(offsets, sizes, strict=False):
+        if 8 <= at <= at + size <= len(out):
+            out[at : at + size] = bytes(size)
 
 
 def _replace_thumbnail(

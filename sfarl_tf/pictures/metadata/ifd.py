@@ -60,6 +60,10 @@ class Tiff:
             return above / below if below else 0
         return struct.unpack_from(self.order + _CODES[entry.type], entry.value)[0]
 
+    def numbers(self, entry: Entry) -> list[int]:
+        """All the values of an entry of whole numbers."""
+        return list(struct.unpack(f"{self.order}{entry.length}{_CODES[entry.type]}", entry.value))
+
     def entry(self, tag: int, type: int, *numbers: int) -> Entry:
         value = struct.pack(f"{self.order}{len(numbers)}{_CODES[type]}", *numbers)
         return Entry(tag, type, len(value) // _SIZES[type], value)

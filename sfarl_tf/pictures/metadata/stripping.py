@@ -4,6 +4,7 @@ import json
 import re
 import struct
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
@@ -20,12 +21,8 @@ _OME_ATTRIBUTES = re.compile(
 _CHUNK = 1 << 20
 
 
-def strip(file: BinaryIO, further: Iterable[Span]) -> None:
+def strip(file: BinaryIO, tiff: Any, further: Iterable[Span]) -> None:
     """`further` holds the pixels that no directory points to, as in ImageJ's largest files."""
-    import tifffile
-
-    file.seek(0)
-    tiff = tifffile.TiffFile(file, name="picture", _multifile=False)
     kept, patches = [(0, 16 if tiff.is_bigtiff else 8), *further], []
     for page in _every(tiff.pages):
         tags = [tag for tag in page.tags if tag.code in _LAYOUT | _COLOUR]
@@ -42,6 +39,39 @@ def strip(file: BinaryIO, further: Iterable[Span]) -> None:
     for at, data in patches:
         file.seek(at)
         file.write(data)
+
+
+def drop_tag(file: BinaryIO, code: int) -> bool:
+    """Erase a tag from the main chain of directories, and say whether there was one.
+
+    A directory that held nothing else is unlinked.
+    """
+
+    def read(layout: str) -> Any:
+        return struct.unpack(order + layout, file.read(struct.calcsize(order + layout)))
+
+    file.seek(0)
+    order = "<" if file.read(2) == b"II" else ">"
+    count, word, link = ("Q", "Q", 8) if read("H") == (43,) else ("H", "I", 4)
+    row, size, seen, found = f"HH{word}{word}", file.seek(0, 2), {0}, False
+    with suppress(struct.error):
+        while file.seek(link) and (offset := read(word)[0]) not in seen:
+            seen.add(file.seek(min(offset, size)))
+            rows = [read(row) for _ in range(read(count)[0])]
+            following, kept = read(word)[0], [entry for entry in rows if entry[0] != code]
+            for _, _, length, at in set(rows) - set(kept):
+                found = True
+                if struct.calcsize(word) < length <= size - at:
+                    file.seek(at)
+                    file.write(bytes(length))
+            if kept:
+                file.seek(offset)
+                file.write(struct.pack(order + count, len(kept)))
+                file.writelines(struct.pack(order + row, *entry) for entry in kept)
+                link = file.tell()
+            file.seek(link)
+            file.write(struct.pack(order + word, following))
+    return found
 
 
 def _every(pages: Any) -> Iterator[Any]:

@@ -30,6 +30,8 @@ def describing(packet: bytes, size: tuple[int, int], turn: int) -> bytes:
         (b"tiff:Orientation", turn),
     ]:
         packet = _value(name).sub(rb"\g<1>%d" % number, packet)
+    if re.search(rb"dcterms:provenance[^<]{0,400}(jumbf|c2pa)", packet):  # content credentials
+        packet = _without(packet, b"dcterms:provenance")
     return _without(packet, b"x[ma]p:Thumbnails")
 
 
