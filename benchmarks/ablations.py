@@ -45,7 +45,7 @@ def restorer(model: SFARL) -> Callable[..., Array]:
 
 
 def main(data: Path) -> None:
-    photos = Data(photos=str(data / "photos"), validation=0.03, patch=56, batch=2)
+    photos = Data(photos=str(data / "open-photos"), validation=0.03, patch=56, batch=2)
     rain = Recipe(
         "derain",
         data=photos,

@@ -86,7 +86,7 @@ def on_a_phones_runtime(folder: Path) -> None:
     from sfarl_tf.cores import cores
 
     rows = []
-    for name in "derain", "derain-colour", "denoise-colour", "denoise-colour-large", "denoise-grey":
+    for name in "derain", "derain-colour", "denoise-colour-v2", "denoise-colour-large", "denoise-grey-v2":
         export_model(load_model(name), path := folder / f"{name}.tflite", size=(256, 256))
         serve = Interpreter(str(path), num_threads=cores()).get_signature_runner()
         feed = {k: np.full(v["shape"], 0.1, "f") for k, v in serve.get_input_details().items()}

@@ -22,6 +22,8 @@ class Ingredient(Degradation):
     told: float = bounded(0.0, 0, 1)  # the chance that a model is given its true noise
     misjudged: Range = bounded((0.0, 0.0), 0, 4)  # how wrong the kernel that a model is told is
     aliased: float = bounded(0.0, 0, 1)  # the chance that a reduction does not filter first
+    # The stages are given this share of the true noise model, before its random errors.
+    underestimated: Range = bounded((1.0, 1.0), 0.1, 1)
     grey: float = bounded(0.0, 0, 1)  # the chance that a colour model is shown a grey picture
 
 

@@ -15,6 +15,7 @@ from sfarl_tf.model.noise.estimator import OFFSET
 from sfarl_tf.pictures.noise_model import JPEG, SIZE
 from sfarl_tf.pictures.pixels import Array
 
+from .mix import Ingredient
 from .noise_models import plausible_prior, true_model
 from .patches import Patches
 
@@ -37,7 +38,9 @@ class Mosaics(Patches):
         rows = [np.hstack([cut(pictures, rng, *args)[0] for _ in range(3)]) for _ in range(3)]
         return [np.vstack(rows)]
 
-    def _with_noise_model(self, damaged: Damaged, exact: bool, rng: Generator) -> Damaged:
+    def _with_noise_model(
+        self, damaged: Damaged, degradation: Ingredient, rng: Generator
+    ) -> Damaged:
         return damaged._replace(noise=true_model(damaged))
 
     @cached_property

@@ -19,9 +19,9 @@ def true_model(sample: Damaged) -> Array:
     return model
 
 
-def with_errors(model: Array, rng: Generator) -> Array:
+def with_errors(model: Array, bias: float, rng: Generator) -> Array:
     """Usually wrong by about a tenth, and sometimes by much more, as in a corner of the frame."""
-    shared = rng.normal(0, 0.35 if rng.random() < 0.12 else 0.08)
+    shared = rng.normal(np.log(bias), 0.35 if rng.random() < 0.12 else 0.08)
     bands = shared + rng.normal(0, 0.06, 4) + rng.normal(0, 0.05, (3, 1))
     errors = np.append(bands + rng.normal(0, 0.04, (3, 4)), rng.normal(0, [0.12, 0.4]))
     wrong = model * np.exp(errors)
@@ -44,5 +44,5 @@ def plausible_prior(model: Array, quality: int, rng: Generator) -> Array:
         iso = evenly(rng, 50, 6400)
     if rng.random() < 0.1:
         quality = int(rng.integers(90, 101))
-    known = rng.random(2) < [0.45, 0.7]
+    known = rng.random(2) < [0.45, 0.55]
     return (known * [min(iso, 102400), quality]).astype(np.float32)

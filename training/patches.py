@@ -150,19 +150,24 @@ class Patches:
         else:
             damaged = degradation.apply(clean, rng, periodic=periodic)
         if "noise" in self.architecture.inputs:
-            return self._with_noise_model(damaged, happens(rng, degradation.told), rng)
+            return self._with_noise_model(damaged, degradation, rng)
         if self.architecture.noise != "optional":
             return damaged
         # Noise that is not white is told by its root mean square.
         sigma = damaged.sigma or float(np.std(damaged.degraded - damaged.clean))
         return damaged._replace(sigma=sigma if happens(rng, degradation.told) else 0.0)
 
-    def _with_noise_model(self, damaged: Damaged, exact: bool, rng: Generator) -> Damaged:
+    def _with_noise_model(
+        self, damaged: Damaged, degradation: Ingredient, rng: Generator
+    ) -> Damaged:
+        exact = happens(rng, degradation.told)
         if exact and damaged.sigma:  # as `--sigma` gives it
             channels = self.architecture.channels
             return damaged._replace(noise=noise_model.white(damaged.sigma, channels))
         model = true_model(damaged)
-        return damaged._replace(noise=model if exact else with_errors(model, rng))
+        if not exact:
+            model = with_errors(model, evenly(rng, *degradation.underestimated), rng)
+        return damaged._replace(noise=model)
 
     def _kernels(self, degradation: Ingredient, rng: Generator) -> tuple[Array, Array] | None:
         """The kernel that blurs and the one that the model is told, where they differ."""

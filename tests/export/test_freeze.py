@@ -2,12 +2,14 @@ import itertools
 
 import numpy as np
 import onnx
+import onnxruntime
 import pytest
 from ai_edge_litert.interpreter import Interpreter
 from helpers import (
     FIXTURES,
     inputs_for,
     largest_difference,
+    noisy,
     one_line,
     photo,
     small_model,
@@ -110,3 +112,21 @@ def test_a_folder_of_other_files_is_not_replaced(tmp_path, sfarl):
         sfarl("export", "derain", "-o", tmp_path), tmp_path, "more than a SavedModel", status=2
     )
     assert (tmp_path / "thesis.txt").exists()
+
+
+def test_an_exported_denoiser_gives_what_the_command_gives():
+    values = noisy(photo(96, 112), 15) / np.float32(255)
+    exported = run_onnx(shipped()["denoise-colour-v2"], {"image": values[None]})[0].clip(0, 1)
+    assert largest_difference(exported, Restorer.for_task("denoise")(values)) < 0.1 / 255
+
+
+def test_an_app_estimates_once_and_gives_that_to_its_tiles(tmp_path):
+    export_model("denoise-colour-v2", tmp_path / "m.onnx", noise_input=True)
+    session = onnxruntime.InferenceSession(tmp_path / "m.onnx", providers=["CPUExecutionProvider"])
+    image = np.moveaxis(noisy(photo(64, 256), 15), 2, 0)[None] / np.float32(255)
+    given = {"noise": np.zeros((1, 14), "f"), "prior": np.zeros((1, 2), "f")}
+    whole, estimate = session.run(None, given | {"image": image})
+    tile = session.run(None, given | {"image": image[..., :176], "noise": estimate})[0]
+    assert largest_difference(tile[..., :128], whole[..., :128]) < 0.5 / 255
+    untouched = session.run(None, given | {"image": image, "noise": estimate * 1e-6})[0]
+    assert largest_difference(untouched, image) < 0.01 / 255 < np.std(whole - image) / 1000

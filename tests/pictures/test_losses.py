@@ -54,8 +54,10 @@ def test_a_2_bit_bmp():
 
 
 def test_cmyk_with_alpha():
-    samples = np.full((4, 4, 5), [255, 0, 0, 0, 77], np.uint8)
-    picture = decode(tiff(samples, photometric="separated", extrasamples=[2]), "a.tif")
+    samples = np.full((8, 8, 5), [255, 0, 0, 0, 77], np.uint8)
+    picture = decode(
+        tiff(samples, photometric="separated", planarconfig="contig", extrasamples=[2]), "a.tif"
+    )
     assert picture.channels[0, 0].tolist() == [0, 255, 255, 77]
 
 

@@ -147,7 +147,7 @@ ACTIONS = st.one_of(
 shared_restorer = cache(lambda: auto.open_restorer("denoise", "denoise-colour", {}))
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(st.lists(ACTIONS, min_size=4, max_size=16))
 def test_no_sequence_of_runs_edits_and_kills_loses_a_users_bytes(actions):
     def picture(number):

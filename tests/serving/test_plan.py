@@ -27,7 +27,7 @@ def results():
 @pytest.mark.parametrize("inputs", [["in", "-r"], ["in/**/*.png"], ["in/**"], ["in/*", "-r"]])
 def test_bad_entries_are_named_and_the_rest_go_on(inputs, sfarl, monkeypatch):
     def scandir(path):  # root may list any folder, so the refusal is simulated
-        if Path(path).name == "locked":
+        if str(path).endswith("locked"):
             raise PermissionError(13, "Permission denied", str(path))
         return real(path)
 

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import inputs_for, load, photo, save, small_model
+from helpers import inputs_for, load, noisy, photo, save, small_model
 
 from sfarl_tf import SFARL, load_model, load_pairs
 from sfarl_tf.model import forms
@@ -144,3 +144,18 @@ def test_a_mix_is_drawn_by_its_shares():
     assert np.mean([choose(mix, rng) is mix[0] for _ in range(2000)]) == pytest.approx(
         0.75, abs=0.03
     )
+
+
+def test_the_noise_estimator_learns_from_the_noise_that_was_added(tmp_path, sfarl):
+    for number in range(3):
+        save(photo(96, 96, 40 * number), tmp_path / f"photos/{number}.png")
+    (tmp_path / "r.toml").write_text(
+        'task = "denoise"\n[model]\nterm = "gated"\nnoise = "estimated"\nstages = 1\n'
+        '[data]\nphotos = "photos"\npatch = 16\nbatch = 8\n[degradation.noise]\nsigma = [3, 50]\n'
+        '[schedule]\npart = "noise-estimator"\noptimizer = "muon"\nlearning_rate = 0.01\n'
+        "joint_epochs = 1\nsteps_per_epoch = 150"
+    )
+    assert sfarl("train", tmp_path / "r.toml", "-o", tmp_path / "m.keras").status == 0
+    pictures = np.stack([noisy(photo(), sigma) / 255 for sigma in (8, 32)])
+    found = 255 * np.sqrt(3) * load_model(tmp_path / "m.keras").estimate_noise(pictures)[:, 4]
+    np.testing.assert_allclose(found, [8, 32], 0.35)

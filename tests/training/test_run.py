@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 from helpers import COMMAND, load, one_line, photo, save, wait_for
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from sfarl_tf import load_model
 from sfarl_tf.training import checkpoint
@@ -26,7 +27,8 @@ def test_a_run_learns_logs_and_can_be_drawn(recipe, tmp_path, sfarl):
     rows = log(output)
     assert [row["phase"] for row in rows] == ["greedy 1", "greedy 2", *["joint"] * 4]
     assert float(rows[-1]["val_psnr"]) > float(rows[0]["val_psnr"]) + 0.2
-    assert list((tmp_path / "m.run/tensorboard").glob("events*"))
+    events = EventAccumulator(str(tmp_path / "m.run/tensorboard"), {"tensors": 0}).Reload()
+    assert [event.step for event in events.Tensors("val_psnr")] == [int(r["step"]) for r in rows]
     assert "already trained" in sfarl("train", tmp_path / "r.toml", "-o", output).err
 
     picture = tmp_path / "degraded/rain-0.png"
@@ -113,3 +115,9 @@ def test_a_batch_that_cannot_fit_is_refused_at_once(recipe, tmp_path, sfarl):
     path.write_text(path.read_text("utf-8").replace("24\nbatch = 4", "1024\nbatch = 4096"), "utf-8")
     one_line(sfarl("train", path, "-o", tmp_path / "m.keras"), "lower data.batch", status=2)
     assert not list(tmp_path.glob("m.*"))
+
+
+def test_too_few_minutes_are_named_and_a_locked_log_is_no_failure(recipe, tmp_path, sfarl):
+    (tmp_path / "m.run/log.csv").mkdir(parents=True)  # it cannot be replaced, as when it is open
+    result = sfarl("train", recipe(), "-o", tmp_path / "m.keras", "--minutes", 0.001, "-q")
+    assert result.status == 0 and "too few to learn from" in result.err and "log.csv" in result.err

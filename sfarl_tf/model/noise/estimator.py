@@ -13,7 +13,7 @@ from tensorflow import Tensor
 
 from sfarl_tf.model.gated.term import convolve, orthogonal
 from sfarl_tf.model.layer import Layer, serializable
-from sfarl_tf.pictures.colour import OPPONENT
+from sfarl_tf.pictures.colour import OPPONENT, YCBCR
 from sfarl_tf.pictures.noise_model import SIZE
 from sfarl_tf.pictures.pixels import Array
 
@@ -21,6 +21,8 @@ from .conditioning import tone_ramps
 
 CELL = 16  # pixels; a picture's sides must be multiples of it
 TAPS, FILTERS, PEAKS = 6, 24, 8  # at each of two scales; PEAKS of the fine ones also give a maximum
+FREQUENCIES = [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (0, 5)]
+FREQUENCIES += [(v, u) for u, v in FREQUENCIES] + [(n, n) for n in (1, 2, 3, 5)]
 WIDTH, VOTES = 48, 32
 SUREST = 6.0  # the log of a vote's weight lies within ± this
 OFFSET = 0.1 / 255  # the network gives log(1 + σ / OFFSET)
@@ -38,7 +40,7 @@ class NoiseEstimator(Layer):
         rng = np.random.default_rng(seed)
         self.filters = [self.add_value(name, _cosines()) for name in ("fine", "coarse")]
         shapes = {
-            "features": (1, 1, 2 * FILTERS + PEAKS + 2, WIDTH),
+            "features": (1, 1, 2 * FILTERS + PEAKS + 2 + len(FREQUENCIES), WIDTH),
             "merge": (2, 2, WIDTH, WIDTH),
             "cell": (1, 1, WIDTH, WIDTH),
             "votes": (1, 1, WIDTH, VOTES),
@@ -82,7 +84,7 @@ class NoiseEstimator(Layer):
         return tf.convert_to_tensor(self.kernels[index]), tf.convert_to_tensor(self.biases[index])
 
     def _features(self, image: Tensor) -> Tensor:
-        """For each block of 8 pixels, the log of each filter's mean response, and the tone."""
+        """For each block of 8 pixels, the log of each filter's response, the tone, and its DCT."""
         scales = image, tf.nn.avg_pool2d(image, 2, 2, "VALID")
         margins = [[0, 0], [2, 2], [2, 2], [0, 0]]
         fine, coarse = (
@@ -94,13 +96,21 @@ class NoiseEstimator(Layer):
             tf.nn.avg_pool2d(coarse, 2, 2, "VALID"),
             tf.nn.max_pool2d(fine[..., :PEAKS], 4, 4, "VALID"),
         ]
-        logs = tf.math.log(tf.concat(responses, 3) + LOG_FLOOR)
-        return tf.concat([logs / 2, 2 * tone_ramps(image, 8)], 3)
+        blocks = abs(tf.nn.conv2d(image, block_filters(image.shape[3]), 8, "VALID"))
+        logs = [tf.math.log(x + LOG_FLOOR) / 2 for x in (tf.concat(responses, 3), blocks)]
+        return tf.concat([logs[0], 2 * tone_ramps(image, 8), logs[1]], 3)
 
     def _layer(self, name: str, x: Tensor) -> Tensor:
         kernel, bias = self.convolution(name)
         strided = kernel.shape[0] > 1
         return (tf.nn.conv2d(x, kernel, 2, "VALID") if strided else convolve(x, kernel)) + bias
+
+
+def block_filters(channels: int) -> Array:
+    """[8, 8, channels, 16]: some of JPEG's own coefficients, which compression rounds to zero."""
+    basis, weights = dct(np.eye(8), norm="ortho", axis=0), YCBCR[0] if channels == 3 else [1.0]
+    patterns = [np.einsum("i,j,c->ijc", basis[u], basis[v], weights) for u, v in FREQUENCIES]
+    return 255 * np.stack(patterns, 3).astype(np.float32)
 
 
 def _prior_features(prior: Tensor) -> Tensor:

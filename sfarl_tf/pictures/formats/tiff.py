@@ -65,11 +65,11 @@ def count_pictures(file: Any) -> int:
 def _decode(data: bytes, page: Any, turn: int) -> Picture:
     if page.photometric in (0, 1, 2) and page.compression not in (6, 7) and page.bitspersample != 1:
         return replace(pillow.from_channels(_samples(page)), icc=page.iccprofile)
+    if page.photometric == _CMYK and page.samplesperpixel == 5 and any(page.extrasamples):
+        return _from_cmyk(_samples(page, 4), page.iccprofile)
     try:
         image = TiffImagePlugin.TiffImageFile(io.BytesIO(data))
     except SyntaxError:
-        if page.photometric == _CMYK and page.samplesperpixel - len(page.extrasamples) == 4:
-            return _from_cmyk(_samples(page, 4), page.iccprofile)
         return replace(pillow.from_channels(_samples(page)), icc=page.iccprofile)
     picture = pillow.still(image)
     if np.max(page.bitspersample) > 8:
@@ -78,10 +78,11 @@ def _decode(data: bytes, page: Any, turn: int) -> Picture:
 
 
 def _from_cmyk(samples: Array, icc: bytes | None) -> Picture:
+    """With alpha, which Pillow does not read."""
     channels, size = from_unit(to_unit(samples), np.uint8), samples.shape[1::-1]
     image = Image.frombytes("CMYK", size, channels[..., :4].tobytes())
     image.info["icc_profile"] = icc
-    picture = replace(pillow.still(image), alpha=channels[..., 4] if samples.shape[2] > 4 else None)
+    picture = replace(pillow.still(image), alpha=channels[..., 4])
     picture.notes.extend(["its colours are read at 8 bits"] if samples.itemsize > 1 else [])
     return picture
 

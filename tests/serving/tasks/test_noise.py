@@ -139,8 +139,8 @@ def test_each_picture_gets_its_model(tmp_path, sfarl):
         )
         return [file["model"] for file in json.loads((tmp_path / "r.json").read_text())["files"]]
 
-    assert run("blind") == ["denoise-colour", "denoise-grey", "denoise-grey"]
-    assert run("told", "--sigma", 20) == ["denoise-colour-large", "denoise-grey", "denoise-grey"]
+    assert run("blind") == ["denoise-colour-v2", *["denoise-grey-v2"] * 2]
+    assert run("told", "--sigma", 20) == ["denoise-colour-large", *["denoise-grey-v2"] * 2]
     run("all", "--sigma", 20, "--stages", 9)
     for name in ("a.png", "b.png"):
         np.testing.assert_array_equal(load(tmp_path / "all" / name), load(tmp_path / "told" / name))
