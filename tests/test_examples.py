@@ -55,13 +55,13 @@ def test_the_web_page_matches_python(engine, flags, tmp_path, browse):
     (site / "node_modules").symlink_to(WEB / "node_modules")
     (site / "models").symlink_to(shipped()["derain"].parent)
     scene = np.tile(skimage.data.astronaut()[100:140], (1, 2, 1))
-    scene = scene[:, :600] if engine == "WebAssembly" else scene[:32, :48]  # two tiles, or one
+    small = scene[:32, :48]
     page, requests = browse(site, *flags)
     page.set_input_files("#file", {"name": "<b>.png", "mimeType": "image/png", "buffer": b"junk"})
     page.get_by_text("<b>.png: ").wait_for()
     for label, model, damaged in [
-        ("noise", "denoise-colour", noisy(scene, 15)),
-        ("rain", "derain-colour", rainy(scene)),
+        ("noise", "denoise-colour-v2", noisy(small, 15)),
+        ("rain", "derain-colour", rainy(scene[:, :600])),  # two tiles
     ][: 1 if engine == "WebGPU" else 2]:  # a GPU in software is slow
         page.reload()
         page.select_option("#model", label=label)
