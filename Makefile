@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-lowest lint web
+.PHONY: demo test test-lowest lint web models checked-photos
 
 demo: $(VENV)/has-demo
 	$(BIN)/python examples/demo.py demo
@@ -21,7 +21,20 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/python .ci/imports.py
 	$(BIN)/mypy -p sfarl_tf -p training -p export -p serving
-	$(BIN)/mypy benchmarks examples
+	$(BIN)/mypy benchmarks examples .ci/public_types.py
+
+# Trains every shipped model again, into runs/. It resumes. STEPS=10% gives a short trial.
+STEPS ?= 100%
+MODELS ?= $(basename $(notdir $(wildcard serving/models/*.onnx)))
+models: $(MODELS:%=runs/%.onnx)
+runs/denoise-colour-v2.onnx runs/denoise-grey-v2.onnx: runs/noise-estimator.onnx
+
+runs/%.onnx: recipes/%.toml | $(VENV)/has-train checked-photos
+	$(BIN)/sfarl train $< --steps $(STEPS) -o runs/$*.keras
+	$(BIN)/sfarl export runs/$*.keras -o $@ --description "$$(sed -n '1s/^# //p' $<)"
+
+checked-photos:
+	shasum --algorithm 256 --quiet --check recipes/open-photos.sha256
 
 web: examples/web/node_modules
 	mkdir -p examples/web/models && cp serving/models/*.onnx examples/web/models

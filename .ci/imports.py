@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 SIDES = ("training", "export", "serving")
-WITH_TENSORFLOW = ("model", "training", "export", "commands")
+WITH_TENSORFLOW = ("model", "training", "export", "cli")
 
 
 def modules(root: Path) -> dict[str, Path]:
@@ -21,7 +21,11 @@ def modules(root: Path) -> dict[str, Path]:
 
 def imports(name: str, path: Path) -> Iterator[str]:
     """Each thing imported, by its full name; those inside functions too."""
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    tree = ast.parse(path.read_text("utf-8"))
+    for node in tree.body:
+        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+            node.body.clear()  # it never runs
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -38,7 +42,7 @@ def broken_rules(ours: str, theirs: str) -> Iterator[str]:
     inside, here, there = theirs.startswith("sfarl_tf."), part(ours), part(theirs)
     if inside and any(word[0] == "_" and word[-1] != "_" for word in theirs.split(".")):
         yield "a private name"
-    if inside and there in (*SIDES, "commands") and here not in (there, "commands"):
+    if inside and there in (*SIDES, "cli") and here not in (there, "cli"):
         yield "only the commands may import it"
     if there in ("tensorflow", "keras", "numba", "model") and here not in WITH_TENSORFLOW:
         yield "it loads TensorFlow"

@@ -13,12 +13,12 @@ import numpy as np
 from common import mean_score, pairs, table
 
 from sfarl_tf import SFARL, load_model
-from sfarl_tf.damage import Noise, Rain
-from sfarl_tf.pictures import colour
-from sfarl_tf.pictures.pixels import Array, to_unit
-from sfarl_tf.training.mix import Ingredient
+from sfarl_tf.degradations import Noise, Rain
+from sfarl_tf.io import colour
+from sfarl_tf.io.pixels import Array, to_unit
+from sfarl_tf.training.data.mix import MixEntry
+from sfarl_tf.training.loop.run import Run
 from sfarl_tf.training.recipe import Data, Recipe, Schedule, read_recipe
-from sfarl_tf.training.run import Run
 
 ROOT = Path(__file__).resolve().parents[1]
 # The paper's structure, with 5×5 filters and fewer RBFs.
@@ -49,19 +49,19 @@ def main(data: Path) -> None:
     rain = Recipe(
         "derain",
         data=photos,
-        degradation=(Ingredient(rain=Rain()),),
+        degradation=(MixEntry(rain=Rain()),),
         model=SMALL,
         schedule=SCHEDULE,
     )
-    noise = replace(rain, task="denoise", degradation=(Ingredient(noise=Noise()),))
-    blur = read_recipe(ROOT / "recipes/deblur-rbf.toml")
+    noise = replace(rain, task="denoise", degradation=(MixEntry(noise=Noise()),))
+    blur = read_recipe(ROOT / "benchmarks/deblur-rbf.toml")
     blur = replace(
         blur,
         data=replace(photos, patch=64, validation=blur.data.validation),
         model=SMALL | {"inverse": True, "quadratic": True, "sequential": True},
         schedule=replace(SCHEDULE, steps_per_epoch=400, joint_epochs=2),
     )
-    only = {kind: (Ingredient(rain=Rain(kinds=(kind,))),) for kind in ("light", "bright")}
+    only = {kind: (MixEntry(rain=Rain(kinds=(kind,))),) for kind in ("light", "bright")}
     recipes = {
         "base": rain,
         "greedy": replace(rain, schedule=replace(SCHEDULE, greedy_epochs=1, joint_epochs=3)),

@@ -11,12 +11,12 @@ from PIL import Image
 from scipy import ndimage
 
 from sfarl_tf import kernels
-from sfarl_tf.damage import Camera, Degradation, Jpeg, Noise, Shake
+from sfarl_tf.degradations import Camera, Degradation, Jpeg, Noise, Shake
+from sfarl_tf.io import find_pictures, read_picture
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import Array, from_unit, resized, to_unit
 from sfarl_tf.kernels.convolution import blur
-from sfarl_tf.pictures import find_pictures, read_picture
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import Array, from_unit, resized, to_unit
-from sfarl_tf.training.drawings import draw
+from sfarl_tf.training.data.drawings import draw
 
 MARGIN = 24  # cut off after the blur, so that light from outside the frame comes in
 

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sfarl_tf.io import find_pictures, read_picture
+from sfarl_tf.io.pairing import find_pairs, match
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import kernel_files, load_kernel
 from sfarl_tf.kernels.convolution import blur
-from sfarl_tf.pictures import find_pictures, read_picture
-from sfarl_tf.pictures.metrics import Score, score
-from sfarl_tf.pictures.pairing import find_pairs, match
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.metrics import Score, score
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")

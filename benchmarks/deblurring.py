@@ -10,9 +10,9 @@ from common import Case, blurred, mean_score, pairs, read_all, table
 from skimage.restoration import wiener
 
 from sfarl_tf import Restorer
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import disk, kernel_files, load_kernel
 from sfarl_tf.kernels.convolution import blur
-from sfarl_tf.pictures.pixels import Array
 
 MODELS = "deblur", "deblur-exact", "defocus"
 BALANCES = 0.001, 0.003, 0.01, 0.03, 0.1, 0.3

@@ -1,4 +1,4 @@
-"""The denoisers on real and made-up noise, as 8-bit results: python denoising.py DATA"""
+"""The denoisers on real and synthetic noise, as 8-bit results: python denoising.py DATA"""
 
 import io
 import sys
@@ -10,8 +10,8 @@ from common import Case, noisy, pairs, read_all, table
 from PIL import Image
 
 from sfarl_tf import Restorer
-from sfarl_tf.pictures.metrics import psnr
-from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
+from sfarl_tf.io.pixels import Array, from_unit, to_unit
+from sfarl_tf.metrics import psnr
 
 UNTOUCHED = 60.0  # dB
 

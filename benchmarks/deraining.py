@@ -13,9 +13,9 @@ from rain_cases import WET, made
 from scipy.optimize import minimize
 
 from sfarl_tf import Restorer
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.pictures.rain_evidence import Signs, find_rain, judged, plainest, survey
-from sfarl_tf.serving.session import Model, Session
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.serving.diagnosis.rain import Features, find_rain, judged, plainest, survey
+from sfarl_tf.serving.runtime.session import Model, Session
 from sfarl_tf.serving.tasks.rain import LIKELY, POSSIBLE
 
 FITTED_ON, TESTED_ON = 0, 1  # seeds, which also pick the half of the photographs
@@ -43,7 +43,7 @@ def rows(data: Path) -> Iterator[list[object]]:
         yield [f"{name}, which is dry", *(mean_psnr(restorer, dry) for restorer in restorers)]
 
 
-def fit(data: Path, session: Session, count: int) -> tuple[Signs, float]:
+def fit(data: Path, session: Session, count: int) -> tuple[Features, float]:
     cases = made(data, count, FITTED_ON)
     found = [(judged(plainest(survey(c.pixels, session.restore))), c.kind) for c in cases]
     x, y = zip(*((signs, kind in WET) for signs, kind in found if signs), strict=True)
@@ -54,7 +54,7 @@ def fit(data: Path, session: Session, count: int) -> tuple[Signs, float]:
         return np.logaddexp(0, -sides * odds).sum() + 0.15 * np.sum(weights[:-1] ** 2)
 
     *weights, bias = minimize(loss, np.zeros(len(spreads) + 1)).x
-    return Signs(*(weights / spreads).round(2).tolist()), round(float(bias), 2)
+    return Features(*(weights / spreads).round(2).tolist()), round(float(bias), 2)
 
 
 def on_made_up(data: Path, session: Session, count: int) -> Iterator[list[object]]:
@@ -73,8 +73,8 @@ if __name__ == "__main__":
     args, session = parser.parse_args(), Session(Model("derain-colour"), "cpu", 1)
     if args.fit:
         print(*fit(args.data, session, 440))
-    elif args.made_up:
+    elif args.synthetic:
         header = ["Kind", "Pictures", "Treated by `derain`", "By `restore`"]
-        table("Made-up pictures", header, on_made_up(args.data, session, args.made_up))
+        table("Synthetic pictures", header, on_made_up(args.data, session, args.synthetic))
     else:
         table("Rain", ["Pictures", "Input", "`derain`", "The default"], rows(args.data))

@@ -11,11 +11,11 @@ from common import Case, blurred, mean_score, pairs, read_all, scores, table
 from skimage.registration import phase_cross_correlation
 
 from sfarl_tf import Restorer
-from sfarl_tf.damage import Shake
+from sfarl_tf.degradations import Shake
+from sfarl_tf.io.colour import studio_luma
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import disk
-from sfarl_tf.pictures.colour import studio_luma
-from sfarl_tf.pictures.metrics import psnr, score
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.metrics import psnr, score
 
 TUNED_ON_ANOTHER = 1  # the seed, which also picks the half of the photographs
 PLAIN_CHANGE = 0.3  # dB
@@ -31,7 +31,7 @@ def kohler_psnr(restored: Array, clean: Array) -> float:
 
 def in_frames(restore: Restorer, cases: list[Case]) -> Iterator[tuple[str, str, str]]:
     before = f"{mean_score(lambda pixels: pixels, cases, True).psnr:.2f}"
-    yield "made-up shake", before, f"{mean_score(restore, cases, True).psnr:.2f}"
+    yield "synthetic shake", before, f"{mean_score(restore, cases, True).psnr:.2f}"
     for name, rows, columns, level in [("in a frame", 10, 10, 240), ("between bars", 45, 0, 0)]:
 
         def framed(pixels: Array, r: int = rows, c: int = columns, level: int = level) -> Array:
@@ -80,8 +80,8 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     parser.add_argument("--made-up", type=int, metavar="COUNT", help="the error rates instead")
     args, deblur = parser.parse_args(), Restorer.for_task("deblur")
-    if args.made_up:
+    if args.synthetic:
         header = ["Kind", "Pictures", "Left as it is", "Better", "The same", "Worse"]
-        table("Made-up pictures", header, on_made_up(args.data, deblur, args.made_up))
+        table("Synthetic pictures", header, on_made_up(args.data, deblur, args.synthetic))
     else:
         table("With no kernel (dB)", ["Set", "Input", "Result"], on_benchmarks(args.data, deblur))

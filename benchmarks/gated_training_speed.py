@@ -17,19 +17,19 @@ import tensorflow as tf
 from common import interleaved, table
 from PIL import Image
 
-from sfarl_tf.training import steps
-from sfarl_tf.training.devices import has_bfloat16
+from sfarl_tf.training.loop import steps
+from sfarl_tf.training.loop.devices import has_bfloat16
+from sfarl_tf.training.loop.setup import prepare
 from sfarl_tf.training.recipe import read_recipe
-from sfarl_tf.training.setup import prepare
 
 RECIPES, SIDE = Path(__file__).parents[1] / "recipes", 1536
 
 
 def rows(photos: str) -> Iterator[list[str]]:
     precisions: list[Any] = ["float32", "bfloat16"][: 1 + has_bfloat16()]
-    for name in ("denoise-colour-1", "denoise-large-1"):
+    for name in ("denoise-colour", "denoise-colour-large"):
         for precision in precisions:
-            recipe = read_recipe(RECIPES / f"earlier/{name}.toml")
+            recipe = read_recipe(RECIPES / f"{name}.toml")
             data, plan = (
                 replace(recipe.data, photos=photos),
                 replace(recipe.schedule, precision=precision),
@@ -47,7 +47,8 @@ def rows(photos: str) -> Iterator[list[str]]:
             ).values()
             terms = [stage.regularizer.filters for stage in model.stages]
             cost = sum(
-                (tf.size(f.forth) + tf.size(f.way_back)).numpy() / 4 / f.pooling**2 for f in terms
+                (tf.size(f.kernel) + tf.size(f.projection)).numpy() / 4 / f.pooling**2
+                for f in terms
             )
             # A product forward and two back, of a multiplication and an addition each.
             rate, limit = 6 * cost * data.batch * data.patch**2 / seconds, 2 * SIDE**3 / product
@@ -62,7 +63,7 @@ if __name__ == "__main__":
             "Recipe",
             "Precision",
             "Step, ms",
-            "Damage, ms",
+            "Data, ms",
             "GFLOP/s",
             "Of a matrix product's",
         ]

@@ -12,10 +12,10 @@ import skimage.data
 from common import interleaved, measure, table
 from PIL import Image
 
-from sfarl_tf.damage import Camera, Degradation, Noise, Rain, Shake
+from sfarl_tf.config.shipped import shipped
+from sfarl_tf.degradations import Camera, Degradation, Noise, Rain, Shake
+from sfarl_tf.io.pixels import Array, from_unit
 from sfarl_tf.kernels import disk, load_kernel
-from sfarl_tf.pictures.pixels import Array, from_unit
-from sfarl_tf.specs.shipped import shipped
 
 HEIGHT, WIDTH, SIDE = 321, 481, 2048
 SHAKE = "motion:31,30"
@@ -86,7 +86,13 @@ def on_a_phones_runtime(folder: Path) -> None:
     from sfarl_tf.cores import cores
 
     rows = []
-    for name in "derain", "derain-colour", "denoise-colour-v2", "denoise-colour-large", "denoise-grey-v2":
+    for name in (
+        "derain",
+        "derain-colour",
+        "denoise-colour-v2",
+        "denoise-colour-large",
+        "denoise-grey-v2",
+    ):
         export_model(load_model(name), path := folder / f"{name}.tflite", size=(256, 256))
         serve = Interpreter(str(path), num_threads=cores()).get_signature_runner()
         feed = {k: np.full(v["shape"], 0.1, "f") for k, v in serve.get_input_details().items()}

@@ -17,11 +17,11 @@ from PIL import Image
 from scipy import ndimage
 
 from sfarl_tf import Restorer, learn_from_noisy
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
-from sfarl_tf.training.noisy.patches import NoisyPatches
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import Array, from_unit, to_unit
+from sfarl_tf.training.loop.run import Run
 from sfarl_tf.training.recipe import noisy_recipe
-from sfarl_tf.training.run import Run
+from sfarl_tf.training.self_supervised.patches import NoisyPatches
 
 
 class OwnResults(NoisyPatches):
@@ -46,7 +46,7 @@ class Neighbours(NoisyPatches):
         return self.turned((one, other), rng)
 
 
-def made_up(data: Path, correlated: bool) -> list[Case]:
+def synthetic(data: Path, correlated: bool) -> list[Case]:
     """Photons, on soft grey photographs. A scanner smears their noise along its rows."""
     rng, cases = np.random.default_rng(0), []
     for photo in read_all(data / "open-photos")[::42]:
@@ -75,7 +75,7 @@ def last_model(method: type[NoisyPatches], cases: list[Case], minutes: float) ->
 
 def compared(data: Path, minutes: float) -> Iterator[list[str]]:
     for name, correlated in ("independent", False), ("smeared along rows", True):
-        cases = made_up(data, correlated)
+        cases = synthetic(data, correlated)
         ours = (last_model(m, cases, minutes) for m in (NoisyPatches, OwnResults, Neighbours))
         yield [name, *(mean_psnr(r, cases) for r in (Restorer.for_task("denoise"), *ours))]
 
@@ -90,7 +90,7 @@ def on_benchmarks(data: Path, minutes: float) -> Iterator[list[str]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--compare", action="store_true", help="the methods, on made-up noise")
+    parser.add_argument("--compare", action="store_true", help="the methods, on synthetic noise")
     parser.add_argument("--minutes", type=float, default=5)
     args = parser.parse_args()
     if args.compare:

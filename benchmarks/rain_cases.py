@@ -10,11 +10,11 @@ from blur_cases import CAMERAS, SHARP, Made, squares
 from numpy.random import Generator
 
 from sfarl_tf import kernels
-from sfarl_tf.damage import Degradation, Noise, Rain, Shake
-from sfarl_tf.damage.rain import Kind
+from sfarl_tf.degradations import Degradation, Noise, Rain, Shake
+from sfarl_tf.degradations.rain import Kind
+from sfarl_tf.io.pixels import Array, from_unit, rescaled
 from sfarl_tf.kernels.convolution import blur
-from sfarl_tf.pictures.pixels import Array, from_unit, rescaled
-from sfarl_tf.training.drawings import draw
+from sfarl_tf.training.data.drawings import draw
 
 Scene = Callable[[Array, Generator], Array]
 RAIN = Rain(get_args(Kind), (-45, 45), scale=(0.8, 1.5), halos=0.2)

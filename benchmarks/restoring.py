@@ -10,10 +10,10 @@ from denoising import UNTOUCHED, compressed
 from finding_blur import kohler_psnr
 
 from sfarl_tf import Restorer, restore
-from sfarl_tf.damage import Shake
+from sfarl_tf.degradations import Shake
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import disk
-from sfarl_tf.pictures.metrics import psnr, score
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.metrics import psnr, score
 
 Measure = Callable[[Array, Array], float]
 

@@ -13,8 +13,8 @@ import numpy as np
 from common import table
 from PIL import Image, ImageFilter
 
-from sfarl_tf.pictures import Picture, decode, find_pictures, read_picture
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io import Picture, decode, find_pictures, read_picture
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.serving.auto import KINDS, open_restorer
 from sfarl_tf.serving.tasks import Hints
 

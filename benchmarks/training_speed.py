@@ -12,12 +12,12 @@ from common import interleaved, measure, table
 from PIL import Image
 
 from sfarl_tf import SFARL
-from sfarl_tf.damage import Rain
-from sfarl_tf.model.forms import Form
-from sfarl_tf.training.mix import Ingredient
-from sfarl_tf.training.patches import Patches
+from sfarl_tf.degradations import Rain
+from sfarl_tf.model.implementations import Implementation
+from sfarl_tf.training.data.mix import MixEntry
+from sfarl_tf.training.data.patches import Patches
+from sfarl_tf.training.data.scenes import find_scenes
 from sfarl_tf.training.recipe import Data, Recipe
-from sfarl_tf.training.scenes import find_scenes
 
 BATCH, PATCH = 4, 64
 
@@ -41,7 +41,7 @@ def step(
 
     model = SFARL("derain", 5)
     model.compile("adam", "mse", jit_compile=xla)
-    model.form = form
+    model.implementation = form
     model.focus(stage)
     learn = tf.function(lambda data: model.learn(data)[0], jit_compile=xla, autograph=False)
     return lambda: float(learn(batch))
@@ -50,12 +50,12 @@ def step(
 def speed(folder: Path) -> None:
     Image.fromarray(skimage.data.astronaut()).save(folder / "photo.png")
     data = Data(photos=str(folder), patch=PATCH, batch=BATCH)
-    recipe = Recipe("derain", data=data, degradation=(Ingredient(rain=Rain()),))
+    recipe = Recipe("derain", data=data, degradation=(MixEntry(rain=Rain()),))
     patches = Patches(find_scenes(data), recipe, SFARL("derain", 1).architecture)
     batch, numbers = patches.batch(0), iter(range(10**6))
     times = interleaved(
         {
-            "joint, literal RBFs, XLA": step(batch, Form(literal), xla=True),
+            "joint, literal RBFs, XLA": step(batch, Implementation(literal), xla=True),
             "joint, tables and convolutions, XLA (the GPU's form)": step(batch, xla=True),
             "joint, fused (the CPU's form)": step(batch),
             "greedy, stage 1": step(batch, stage=0),

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
+from sfarl_tf.config.metadata import Metadata
+from sfarl_tf.config.shipped import depth
 from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError, naming
-from sfarl_tf.files import PathLike, ascii_scratch, atomic
+from sfarl_tf.io.files import PathLike, ascii_scratch, atomic
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import MAX_SIZE
 from sfarl_tf.model import SFARL, load_model
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import Metadata
-from sfarl_tf.specs.shipped import depth
+from sfarl_tf.model.sfarl import input_specs
 
 from . import signature
 
@@ -36,13 +37,31 @@ def export_model(
     description: str = "",
     noise_input: bool = False,
 ) -> float:
-    """Freeze `model` to `path`: .onnx, .tflite, or else a SavedModel folder.
+    """Export a model as one self-contained file, and check that it agrees with Keras.
 
-    `stages` cuts the model short. For TFLite, `size` (height, width) and `kernel_size` fix the
-    shapes, and `float16` halves the weights. For ONNX, `strips=False` leaves out the loops that
-    keep an RBF term's work in a CPU's cache. With `noise_input`, a model that estimates the noise
-    also gives its "estimate", and takes a "noise" and a "prior", as an app that tiles needs.
-    Returns its distance from Keras, in grey levels.
+    docs/exporting.md describes the file's inputs, outputs and metadata.
+
+    Args:
+        model: A Keras model, a `.keras` file, or the name of a shipped model.
+        path: A `.onnx` or `.tflite` file, or else a folder for a SavedModel.
+        stages: Cut the model after this stage.
+        size: For TFLite, a fixed height and width, as its GPU delegate needs.
+        kernel_size: For TFLite, a fixed side for a blur model's kernel.
+        float16: For TFLite, store the weights at half size.
+        strips: For ONNX with RBF terms, loop over strips that fit a CPU's cache.
+        description: A line for the metadata.
+        noise_input: Let a model that estimates the noise return its "estimate", and take a "noise"
+            and a "prior", so that an app can estimate once for all of its tiles.
+
+    Returns:
+        The largest difference from Keras, in grey levels.
+
+    Raises:
+        SfarlError: If the options do not suit the model, or the export differs from Keras. Nothing
+            is written then.
+
+    >>> export_model("denoise-colour", "denoise.onnx") < 0.25
+    True
     """
     path = Path(path)
     name, model = model, model if isinstance(model, SFARL) else load_model(model)
@@ -76,7 +95,7 @@ def export_model(
         elif kind == ".tflite":
             from . import to_tflite
 
-            specs = signature.specs(metadata, size, kernel_size)
+            specs = input_specs(metadata.inputs, a.channels, size, kernel_size)
             draft.write_bytes(to_tflite.convert(model, metadata, specs, float16))
             error = difference(to_tflite.runner(draft))
             slow = to_tflite.why_not_accelerated(draft, a)
@@ -84,7 +103,9 @@ def export_model(
             from . import to_saved_model
 
             with ascii_scratch() as scratch:
-                to_saved_model.write(model, metadata, signature.specs(metadata), scratch / "model")
+                to_saved_model.write(
+                    model, metadata, input_specs(metadata.inputs, a.channels), scratch / "model"
+                )
                 error = difference(to_saved_model.runner(scratch / "model"))
                 shutil.copytree(scratch / "model", draft)
         if not error <= (FLOAT16_TOLERANCE if float16 else TOLERANCE):

@@ -12,13 +12,13 @@ import numpy as np
 import onnx
 import tensorflow as tf
 
+from sfarl_tf.config.metadata import stage_tensor
 from sfarl_tf.model import SFARL
 from sfarl_tf.model.gated.blur import BlurSpace, WienerStart
-from sfarl_tf.model.gated.space import Folded
+from sfarl_tf.model.gated.space import HaarSpace
 from sfarl_tf.model.gated.term import OPEN, PooledFilters
 from sfarl_tf.model.noise.conditioning import NoiseSpace, NoiseStart
 from sfarl_tf.model.stage import no_fidelity
-from sfarl_tf.specs.metadata import stage_tensor
 
 from . import onnx_noise
 from .onnx_graph import Graph, channels_first, shape
@@ -28,7 +28,7 @@ from .onnx_traced import channels_last, traced
 def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
     """With its weights stored at half size, which the runtime undoes as it loads; then in full."""
     space, a = model.space, model.architecture
-    assert isinstance(space, Folded)
+    assert isinstance(space, HaarSpace)
     fourier = _fourier_parts(model) if a.blurred else None
     for stored in (np.float16, np.float32):
         g = Graph("t", inputs, stored)
@@ -38,7 +38,7 @@ def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
             noise = onnx_noise.noise_in_use(g, model.noise_estimator, image, a.channels)
             given = onnx_noise.Conditioning(g, space, image, noise)
             y = g(
-                "Conv", amplified := given.amplified(), channels_first(space.fold), strides=[2, 2]
+                "Conv", amplified := given.amplified(), channels_first(space.haar), strides=[2, 2]
             )
             mixture = channels_first(cast(NoiseStart, model.start).kernel())
             x = g("Add", g("Conv", given.maps(), mixture), y)
@@ -50,16 +50,16 @@ def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
                 x = g("Add", step, x, output=name)
                 continue
             if isinstance(space, BlurSpace):
-                _unfold(g, space, x, 0, f"plane_{number}")
-                kernel = channels_first(-stage.weight * space.fold_step)
+                _inverse_transform(g, space, x, 0, f"plane_{number}")
+                kernel = channels_first(-stage.weight * space.step_transform)
                 pull = g("Conv", f"pull_{number}", kernel, strides=[2, 2])
             else:
                 pull = _term(g, stage.fidelity.filters, g("Sub", x, y), -stage.weight)
             x = g("Add", pull, g("Add", step, x), output=name)
         if isinstance(space, NoiseSpace):
-            x = given.result(g("Sub", _unfold(g, space, x, 0), amplified))
+            x = given.result(g("Sub", _inverse_transform(g, space, x, 0), amplified))
         else:
-            x = _unfold(g, space, x, 0.5)
+            x = _inverse_transform(g, space, x, 0.5)
         x = g("Slice", x, [0, 0], size, [2, 3])
         g("Identity", g("Min", g("Max", x, 0.0), "image") if a.box else x, output="restored")
         if fourier:
@@ -67,29 +67,34 @@ def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
         yield g
 
 
-def _start(g: Graph, space: Folded, size: str, told: bool) -> str:
+def _start(g: Graph, space: HaarSpace, size: str, told: bool) -> str:
     if isinstance(space, BlurSpace):
-        planes, fold = "wiener", space.fold_start
-        clues, hints = g("Unsqueeze", "clues", [2, 3]), space.hints
+        planes, haar = "wiener", space.start_transform
+        conditioning, hints = g("Unsqueeze", "conditioning", [2, 3]), space.hints
     else:
-        planes, fold = g("Sub", _on_grid(g, size, space.grid), 0.5), space.fold
+        planes, haar = g("Sub", _on_grid(g, size, space.grid), 0.5), space.haar
         if not told:
-            return g("Conv", planes, channels_first(fold), strides=[2, 2])
-        clues, hints = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1])), space.hint[None]
-    # The clues go in as flat planes: adding them afterwards would end the blocked layout.
+            return g("Conv", planes, channels_first(haar), strides=[2, 2])
+        conditioning, hints = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1])), space.hint[None]
+    # The conditioning go in as flat planes: adding them afterwards would end the blocked layout.
     like = g("Concat", g("Shape", planes, end=1), [1], g("Shape", planes, start=2), axis=0)
-    planes = g("Concat", planes, g("Expand", clues, like), axis=1)
-    fold = np.concatenate([fold, np.tile(hints / 4, (2, 2, 1, 1))], 2)
-    return g("Conv", planes, channels_first(fold), strides=[2, 2])
+    planes = g("Concat", planes, g("Expand", conditioning, like), axis=1)
+    haar = np.concatenate([haar, np.tile(hints / 4, (2, 2, 1, 1))], 2)
+    return g("Conv", planes, channels_first(haar), strides=[2, 2])
 
 
-def _unfold(g: Graph, space: Folded, x: str, level: float, output: str = "") -> str:
-    blocks = g("Conv", x, channels_first(space.unfold), np.full(space.unfold.shape[3], level, "f"))
+def _inverse_transform(g: Graph, space: HaarSpace, x: str, level: float, output: str = "") -> str:
+    blocks = g(
+        "Conv",
+        x,
+        channels_first(space.inverse_haar),
+        np.full(space.inverse_haar.shape[3], level, "f"),
+    )
     return g("DepthToSpace", blocks, blocksize=2, output=output)
 
 
 def _fourier_parts(model: SFARL) -> onnx.GraphProto:
-    """From the inputs to "wiener" and "clues", and from each "plane_t" to its "pull_t"."""
+    """From the inputs to "wiener" and "conditioning", and from each "plane_t" to its "pull_t"."""
     stages = {t: s for t, s in enumerate(model.stages, 1) if s.fidelity is not no_fidelity}
 
     def parts(image: tf.Tensor, kernel: tf.Tensor, *planes: tf.Tensor) -> list[tf.Tensor]:
@@ -99,10 +104,10 @@ def _fourier_parts(model: SFARL) -> onnx.GraphProto:
             y, operator = stage.observe(problem=problem)
             residual = operator.of_plane(tf.squeeze(plane, 1)) - y
             pulls.append(tf.expand_dims(operator.to_plane(residual), 1))
-        return [tf.stack(start.planes(problem), 1), problem.clues, *pulls]
+        return [tf.stack(start.planes(problem), 1), problem.conditioning, *pulls]
 
     inputs = {name: shape(name) for name in ["image", "kernel", *(f"plane_{t}" for t in stages)]}
-    return traced(parts, inputs, ["wiener", "clues", *(f"pull_{t}" for t in stages)])
+    return traced(parts, inputs, ["wiener", "conditioning", *(f"pull_{t}" for t in stages)])
 
 
 def _on_grid(g: Graph, size: str, grid: int) -> str:

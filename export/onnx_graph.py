@@ -7,8 +7,8 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from sfarl_tf.pictures.noise_model import PRIOR, SIZE
-from sfarl_tf.specs.metadata import ESTIMATE
+from sfarl_tf.config.metadata import ESTIMATE
+from sfarl_tf.noise.noise_model import PRIOR, SIZE
 
 OPSET, IR_VERSION = 18, 8
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from sfarl_tf.config.metadata import ESTIMATE, NOISE_IN_USE
 from sfarl_tf.model.noise import conditioning as c
 from sfarl_tf.model.noise import estimator as e
-from sfarl_tf.pictures.noise_model import PRIOR, REACH, SIZE
-from sfarl_tf.specs.metadata import ESTIMATE, NOISE_IN_USE
+from sfarl_tf.noise.noise_model import PRIOR, REACH, SIZE
 
 from .onnx_graph import Graph, channels_first
 
@@ -72,13 +72,13 @@ class Conditioning:
 
     def __init__(self, g: Graph, space: c.NoiseSpace, image: str, noise: str) -> None:
         self.g, self.image, self.noise = g, image, g("Unsqueeze", noise, [2, 3])
-        self.channels, self.grid = space.fold.shape[2], space.grid
+        self.channels, self.grid = space.haar.shape[2], space.grid
         self.reach = g("ReduceMax", g("Mul", self.noise, _column(REACH)), [1])
         power = g("Add", g("Mul", self.reach, self.reach), c.FAINTEST**2)
         self.gain = g("Sqrt", g("Add", g("Div", c.FAINT**2, power), 1.0))
 
     def amplified(self) -> str:
-        """Less 0.5, as the fold takes it."""
+        """Less 0.5, as the haar takes it."""
         g, grid = self.g, self.grid
         means = g("Mul", g.pool(self.image, grid), g("Sub", 1.0, self.gain))
         smooth = g(

@@ -15,9 +15,9 @@ import onnx
 import tensorflow as tf
 from onnx import TensorProto, helper
 
-from sfarl_tf.model import SFARL, borders, forms
+from sfarl_tf.config.metadata import stage_tensor
+from sfarl_tf.model import SFARL, borders, implementations
 from sfarl_tf.model.rbf.term import RbfTerm
-from sfarl_tf.specs.metadata import stage_tensor
 
 from .onnx_graph import Graph, shape
 from .onnx_traced import channels_last, traced
@@ -50,7 +50,7 @@ def _outline(model: SFARL) -> tuple[onnx.GraphProto, list[RbfTerm]]:
         terms.append(term)
         [result] = tf.raw_ops.PyFuncStateless(input=[padded], token=token, Tout=[tf.float32])
         result.set_shape(padded.shape)
-        return borders.fold(result, term.filters.reach)
+        return borders.pad_adjoint(result, term.filters.reach)
 
     def channels_first(*inputs: tf.Tensor) -> list[tf.Tensor]:
         problem, steps = model.unroll([channels_last(x) for x in inputs])
@@ -58,7 +58,7 @@ def _outline(model: SFARL) -> tuple[onnx.GraphProto, list[RbfTerm]]:
 
     inputs = {name: shape(name) for name in model.architecture.inputs}
     outputs = ["restored", *(stage_tensor(t + 1) for t in range(len(model.stages)))]
-    with forms.using(forms.Form(marked)):
+    with implementations.using(implementations.Implementation(marked)):
         return traced(channels_first, inputs, outputs, custom_ops={MARKER: "sfarl"}), terms
 
 

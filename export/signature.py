@@ -7,26 +7,13 @@ import tensorflow as tf
 from scipy import ndimage
 
 from sfarl_tf import kernels
-from sfarl_tf.damage import Degradation, Noise, Rain
+from sfarl_tf.config.metadata import Metadata
+from sfarl_tf.degradations import Degradation, Noise, Rain
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
-from sfarl_tf.pictures import noise_model
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import Metadata
+from sfarl_tf.noise import noise_model
 
 Size = tuple[int, int]
-
-
-def specs(a: Metadata, size: Size | None = None, kernel: int | None = None) -> list[tf.TensorSpec]:
-    """Pictures are [N, H, W, C]. With a `size`, nothing is dynamic."""
-    batch = size and 1
-    shapes = {
-        "image": [batch, *(size or (None, None)), a.channels],
-        "kernel": [batch, kernel, kernel, 1],
-        "sigma": [batch],
-        "noise": [batch, noise_model.SIZE],
-        "prior": [batch, len(noise_model.PRIOR)],
-    }
-    return [tf.TensorSpec(shapes[name], tf.float32, name) for name in a.inputs]
 
 
 def outputs(model: SFARL, inputs: dict[str, Any]) -> list[tf.Tensor]:
@@ -40,7 +27,7 @@ def outputs(model: SFARL, inputs: dict[str, Any]) -> list[tf.Tensor]:
 
 
 def probes(a: Metadata, size: Size | None, kernel: int | None) -> list[dict[str, Array]]:
-    """Damaged pictures of edges and texture, at two shapes unless the shape is fixed."""
+    """Degraded pictures of edges and texture, at two shapes unless the shape is fixed."""
     rng, batches = np.random.default_rng(0), []
     blur = kernels.motion(7, 30)[1:-1, 1:]
     if kernel:

@@ -8,9 +8,9 @@ import onnx
 import onnxruntime
 
 from sfarl_tf import __version__
+from sfarl_tf.config.metadata import Metadata
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import Metadata
 
 from . import onnx_gated, onnx_rbf
 

@@ -8,9 +8,9 @@ from typing import Any
 import tensorflow as tf
 from tensorflow.python.framework.convert_to_constants import convert_variables_to_constants_v2
 
+from sfarl_tf.config.metadata import SAVED_MODEL_FILE, Metadata
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.metadata import SAVED_MODEL_FILE, Metadata
 
 from .signature import outputs
 

@@ -10,11 +10,11 @@ from ai_edge_litert import schema_py_generated as schema
 from ai_edge_litert.interpreter import Interpreter
 from ai_edge_litert.tools import flatbuffer_utils
 
-from sfarl_tf.files import ascii_scratch
+from sfarl_tf.config.architecture import Architecture
+from sfarl_tf.config.metadata import TFLITE_ENTRY, Metadata
+from sfarl_tf.io.files import ascii_scratch
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.architecture import Architecture
-from sfarl_tf.specs.metadata import TFLITE_ENTRY, Metadata
 
 from . import to_saved_model
 

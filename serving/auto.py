@@ -3,19 +3,21 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
+from PIL import Image
 
+from sfarl_tf.config.tables import match_spelling, suggestion
 from sfarl_tf.errors import UsageError
-from sfarl_tf.pictures import Picture
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.tables import spelt, suggestion
+from sfarl_tf.io import Picture
+from sfarl_tf.io.files import PathLike
+from sfarl_tf.io.pixels import Array
 
-from .applying import Strength, keep_in_range
-from .photos import Photo, restore_photo
+from .inputs.photos import Photo, restore_photo
 from .restorer import Restorer
 from .tasks import TASKS, Findings, Hints, Restored
+from .tasks.applying import Strength, keep_in_range
 
 KINDS = [kind for task in TASKS.values() for kind in task.kinds]
 _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": TASKS["deblur"].kinds}
@@ -27,8 +29,23 @@ CLEAR = (
 Kinds = str | Iterable[str]
 
 
+class _Options(TypedDict, total=False):
+    only: Kinds | None
+    skip: Kinds
+    strength: float
+    axes: str | None
+    luminance: float
+    colour: float
+    threads: int | None
+    device: str
+
+
+@overload
+def restore(photo: PathLike, **options: Unpack[_Options]) -> Image.Image: ...
+@overload
+def restore(photo: Photo, **options: Unpack[_Options]) -> Photo: ...
 def restore(
-    photo: Photo,
+    photo: Photo | PathLike,
     *,
     only: Kinds | None = None,
     skip: Kinds = (),
@@ -36,22 +53,44 @@ def restore(
     axes: str | None = None,
     luminance: float = 1.0,
     colour: float = 1.0,
-) -> Photo:
-    """Find what is wrong with a photo, and put it right. If nothing is found, it is unchanged.
+    threads: int | None = None,
+    device: str = "auto",
+) -> Any:
+    """Find what is wrong with a photo, and mend it. If nothing is found, it comes back unchanged.
 
-    It takes and gives what a `Restorer` does. `only` and `skip` name kinds of damage: "noise",
-    "jpeg", "shake", "defocus", "rain", or "blur" for two of those. `luminance` and `colour` scale
-    those two parts of the denoising.
+    Args:
+        photo: A PIL image; an array `[H, W]`, or `[H, W, C]` with 1, 3 or 4 channels; the path of
+            a picture; or a picture file's bytes.
+        only: The degradations to look for: "noise", "jpeg", "shake", "defocus", "rain", or "blur"
+            for shake and defocus. By default, all of them.
+        skip: The degradations to leave as they are.
+        strength: The share of the change that is applied, from 0 to 2.
+        axes: The names of a stack's axes, such as "ZCYX".
+        luminance: The strength against luminance noise, from 0 to 2.
+        colour: The strength against colour noise, from 0 to 2.
+        threads: The cores to use. By default, all of them.
+        device: "auto", "cpu", "cuda", "cuda:N", or another of the command's devices.
+
+    Returns:
+        An image for an image or a path, and an array of the same type and shape for an array. For
+        bytes, the bytes of the file that the command would write, with all of its metadata.
+
+    Raises:
+        SfarlError: If the photo cannot be read, or an option is wrong.
+
+    >>> noisy = np.random.default_rng(0).normal(128, 20, (64, 64, 3)).astype("uint8")
+    >>> bool(restore(noisy).std() < 5)
+    True
+    >>> restore("photo.jpg", skip="rain").save("restored.png")
     """
-    restorer = _shared(tuple(chosen_kinds(only, skip)), strength, luminance, colour)
+    options = {"luminance": luminance, "colour": colour, "threads": threads, "device": device}
+    restorer = _shared(tuple(chosen_kinds(only, skip)), strength=strength, **options)
     return restore_photo(restorer, photo, Hints(), axes)
 
 
 @lru_cache(2)
-def _shared(
-    kinds: Sequence[str], strength: float, luminance: float, colour: float
-) -> "AutoRestorer":
-    return AutoRestorer(kinds, strength=strength, luminance=luminance, colour=colour)
+def _shared(kinds: Sequence[str], **options: Any) -> "AutoRestorer":
+    return AutoRestorer(kinds, **options)
 
 
 def chosen_kinds(only: Kinds | None, skip: Kinds) -> list[str]:
@@ -63,7 +102,7 @@ def chosen_kinds(only: Kinds | None, skip: Kinds) -> list[str]:
 
 def _named(names: Kinds) -> set[str]:
     words = (names if isinstance(names, str) else ",".join(names)).replace(",", " ").split()
-    found = [spelt("jpeg" if word.lower() == "jpg" else word, _NAMES) for word in words]
+    found = [match_spelling("jpeg" if word.lower() == "jpg" else word, _NAMES) for word in words]
     for name in found:
         if name not in _NAMES:
             raise UsageError(f"no kind of damage is named {name!r}: {suggestion(name, _NAMES)}")
@@ -103,9 +142,9 @@ class AutoRestorer:
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         steps = self._steps(picture, hints)
         after = _mixed(picture, steps[-1].picture, self._strength) if steps else picture
-        damage = {kind: size for step in steps for kind, size in step.findings.damage.items()}
+        damage = {kind: size for step in steps for kind, size in step.findings.degradations.items()}
         facts = {key: value for step in steps for key, value in step.findings.facts.items()}
-        findings = Findings(facts=facts | {"damage": list(damage)}, damage=damage)
+        findings = Findings(facts=facts | {"damage": list(damage)}, degradations=damage)
         models, waited = [step.model for step in steps], sum(step.waited for step in steps)
         return Restored(after, after is not picture, findings, ", ".join(models), waited)
 
@@ -143,11 +182,11 @@ class AutoRestorer:
             return steps
         wanted = replace(hints, kinds=frozenset(self._kinds))
         step = self._restorers[task].treat(steps[-1].picture if steps else picture, wanted)
-        return [*steps, step] if self._kinds & step.findings.damage.keys() else steps
+        return [*steps, step] if self._kinds & step.findings.degradations.keys() else steps
 
 
 def _shaken(steps: list[Restored]) -> bool:
-    return any("shake" in step.findings.damage for step in steps)
+    return any("shake" in step.findings.degradations for step in steps)
 
 
 def _drowned(noisy: Array, smooth: Array) -> bool:

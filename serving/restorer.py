@@ -9,23 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sfarl_tf.config.metadata import Metadata
+from sfarl_tf.config.shipped import depth
+from sfarl_tf.config.tables import match_spelling, suggestion
 from sfarl_tf.errors import UsageError
-from sfarl_tf.files import PathLike
+from sfarl_tf.io import Picture
+from sfarl_tf.io.files import PathLike
+from sfarl_tf.io.metadata import exif
+from sfarl_tf.io.pixels import Array, is_grey
+from sfarl_tf.io.transparency import fill_hidden
 from sfarl_tf.kernels import load_kernel
-from sfarl_tf.pictures import Picture
-from sfarl_tf.pictures.metadata import exif
-from sfarl_tf.pictures.pixels import Array, is_grey
-from sfarl_tf.pictures.transparency import fill_hidden
-from sfarl_tf.specs.metadata import Metadata
-from sfarl_tf.specs.shipped import depth
-from sfarl_tf.specs.tables import spelt, suggestion
 
-from .applying import Strength, apply, keep_in_range
-from .measurements import in_true_units, units_for
-from .photos import Photo, restore_photo
-from .session import Model, Session
+from .inputs.measurements import in_true_units, units_for
+from .inputs.photos import Photo, restore_photo
+from .runtime.session import Model, Session
+from .runtime.workers import WorkerShare
 from .tasks import TASKS, Hints, Restored, Task
-from .workers import Turn
+from .tasks.applying import Strength, apply, keep_in_range
 
 
 class _Live(NamedTuple):
@@ -37,12 +37,25 @@ class _Live(NamedTuple):
 
 
 class Restorer:
-    """`Restorer("derain")(photo)`. One may be shared between threads, forked and pickled.
+    """Runs one model on photos. It may be shared between threads, forked and pickled.
 
-    `model` is a shipped model's name or an ONNX file. `strength` is the share of the change that
-    is applied, and `luminance` and `colour` scale those two parts of it further. `stages` stops
-    early. `tile` is the side of the pieces that a large picture is restored in; 0 restores it
-    whole.
+    Args:
+        model: The name of a shipped model, or an ONNX file as a path or as bytes.
+        device: "auto", "cpu", "cuda", "cuda:N", or another of the command's devices.
+        threads: The cores to use. By default, all of them.
+        stages: Stop after this stage.
+        tile: The side of the tiles that a large picture is restored in; 0 restores it whole.
+        strength: The share of the change that is applied, from 0 to 2.
+        dehaze: First lift the haze of heavy rain.
+        luminance: A further factor on the change in luminance, from 0 to 2.
+        colour: A further factor on the change in colour, from 0 to 2.
+
+    Raises:
+        SfarlError: If the model cannot be read or run, or an option is wrong.
+
+    >>> deblur = Restorer("deblur", strength=0.8)
+    >>> deblur(np.zeros((48, 64, 3), "uint8"), kernel="motion:9,30").shape
+    (48, 64, 3)
     """
 
     def __init__(
@@ -83,8 +96,8 @@ class Restorer:
 
     @classmethod
     def for_task(cls, task: str, **options: Any) -> "Restorer":
-        """What the command of this name does: each picture gets the shipped model that suits it."""
-        if (task := spelt(task, TASKS)) not in TASKS:
+        """Make a restorer that picks a shipped model for each picture, as that command does."""
+        if (task := match_spelling(task, TASKS)) not in TASKS:
             raise UsageError(f"no task is named {task!r}: {suggestion(task, TASKS)}")
         restorer = cls(TASKS[task].models[0], **options)
         restorer._chooses = True
@@ -118,10 +131,20 @@ class Restorer:
         sigma: float | None = None,
         axes: str | None = None,
     ) -> Photo:
-        """A PIL image, or an array [H, W] or [H, W, 1, 3 or 4]; or a stack, with `axes="ZCYX"`.
+        """Restore one photo. Whatever is not given of its degradation is estimated.
 
-        The result is of the same kind, and in the same units. `kernel` is an array, a file or a
-        formula, and `sigma` is in grey levels of 0..255. What is not given is estimated.
+        Args:
+            photo: A PIL image; an array `[H, W]`, or `[H, W, C]` with 1, 3 or 4 channels; or a
+                picture file's bytes.
+            kernel: The blur, as an array, a file, or a formula such as "disk:7".
+            sigma: The noise, in grey levels of 0..255.
+            axes: The names of a stack's axes, such as "ZCYX".
+
+        Returns:
+            A photo of the same kind, in the same units.
+
+        Raises:
+            SfarlError: If the photo cannot be read, or the model takes no such `kernel` or `sigma`.
         """
         name = None if isinstance(kernel, np.ndarray | list) else str(kernel)
         hints = Hints(sigma, None if kernel is None else load_kernel(kernel), name)
@@ -157,14 +180,14 @@ class Restorer:
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
         pixels = self._as_seen(pixels)
         if self._dehaze:
-            from .haze import dehaze
+            from .filters.haze import dehaze
 
             pixels = dehaze(pixels)
 
         treatment = self._task.diagnose(pixels, hints, partial(self._opened, hints))
-        if hints.kinds is not None and not hints.kinds & treatment.findings.damage.keys():
+        if hints.kinds is not None and not hints.kinds & treatment.findings.degradations.keys():
             treatment = replace(treatment, restore=None)
-        turn, result = Turn(treatment.session.workers, self._live.free), pixels
+        turn, result = WorkerShare(treatment.session.workers, self._live.free), pixels
         if treatment.restore and any(self._strength):
             result = apply(treatment, pixels, turn, self._strength, self._tile)
             if not hints.one_of_many:

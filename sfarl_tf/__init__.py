@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from pkgutil import extend_path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 # onnxruntime reads this as it loads. People give us private photographs.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
@@ -19,6 +19,8 @@ __all__ = [
     "NegativeSSIM",
     "Restorer",
     "SfarlError",
+    "Stage",
+    "Term",
     "export_model",
     "learn_from_noisy",
     "load_model",
@@ -29,19 +31,21 @@ __all__ = [
 # Each name loads on first use, so that serving never imports TensorFlow.
 _HOMES = {
     "SFARL": "model",
+    "Stage": "model",
+    "Term": "model",
     "load_model": "model",
     "LogMSE": "training.losses",
     "NegativeSSIM": "training.losses",
-    "load_pairs": "training.datasets",
-    "learn_from_noisy": "training.noisy.learning",
+    "load_pairs": "training.data.datasets",
+    "learn_from_noisy": "training.self_supervised.learning",
     "export_model": "export",
     "Restorer": "serving",
-    "restore": "serving.auto",
+    "restore": "serving",
     "SfarlError": "errors",
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from .errors import naming_extras
@@ -53,6 +57,15 @@ def __getattr__(name: str) -> Any:
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
+if TYPE_CHECKING:
+    from .errors import SfarlError
+    from .export import export_model
+    from .model import SFARL, Stage, Term, load_model
+    from .serving import Restorer, restore
+    from .training import LogMSE, NegativeSSIM, learn_from_noisy, load_pairs
+else:
+    __getattr__ = _load
+
 if sys.modules.get("keras") and sys.modules.get("tensorflow"):
     with suppress(ImportError):  # on another backend, only the Restorer is of use
-        __getattr__("SFARL")  # so that keras.models.load_model finds our classes
+        _load("SFARL")  # so that keras.models.load_model finds our classes

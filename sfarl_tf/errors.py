@@ -11,7 +11,14 @@ _EXTRAS["pillow_heif"] = "heic"
 
 
 class SfarlError(ValueError):
-    """Bad input. The message names the file or value, and the cause."""
+    """Bad input of any kind. The message is one line that names the file or value, and the cause.
+
+    >>> try:
+    ...     restore("missing.jpg")
+    ... except SfarlError as error:
+    ...     print(error)
+    missing.jpg: No such file or directory
+    """
 
 
 class UsageError(SfarlError):

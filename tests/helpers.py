@@ -15,7 +15,7 @@ import skimage.data
 from PIL import Image
 from scipy import signal
 
-from sfarl_tf.damage import Degradation, Rain, Shake
+from sfarl_tf.degradations import Degradation, Rain, Shake
 
 pillow_heif.register_heif_opener()
 ROOT = Path(__file__).parents[1]
@@ -60,7 +60,7 @@ SHAKE = Shake((15, 15)).kernel(np.random.default_rng(3))
 
 
 def shaken(plane, kernel=SHAKE):
-    """Blurred as in a camera, where light from beyond the frame comes in."""
+    """BlurProblem as in a camera, where light from beyond the frame comes in."""
     blurred = signal.fftconvolve(plane, kernel, "valid")
     top, left = (n // 2 for n in kernel.shape)
     noise = np.random.default_rng(0).normal(0, 0.004, blurred.shape)

@@ -8,8 +8,8 @@ import skimage.data
 from helpers import FIXTURES, ROOT, largest_difference, load, needs, noisy, photo, rainy, save
 
 from sfarl_tf import Restorer
-from sfarl_tf.serving.session import Model, Session
-from sfarl_tf.specs.shipped import shipped
+from sfarl_tf.config.shipped import shipped
+from sfarl_tf.serving.runtime.session import Model, Session
 
 WEB = ROOT / "examples/web"
 

@@ -11,7 +11,7 @@ from runtimes import RUNNERS
 
 from sfarl_tf import Restorer, load_model
 from sfarl_tf.training.recipe import read_recipe
-from sfarl_tf.training.statement import statement
+from sfarl_tf.training.resolved import resolved_config
 
 V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
 
@@ -46,7 +46,9 @@ def test_an_exported_model_is_served():
 def test_a_recipe_resumes_from_its_checkpoint(stated, tmp_path, sfarl):
     run = shutil.copytree(V1 / "run", tmp_path / "run")
     if stated:
-        (run / "recipe.toml").write_text(tomli_w.dumps(statement(read_recipe(run / "recipe.toml"))))
+        (run / "recipe.toml").write_text(
+            tomli_w.dumps(resolved_config(read_recipe(run / "recipe.toml")))
+        )
     result = sfarl("train", run / "recipe.toml", "-o", run / "m.keras")
     assert result.status == 0 and "resuming at step 6 (joint)" in result.err
     for a, b in zip(

@@ -16,9 +16,9 @@ from helpers import ROOT
         ),
         ({"serving/a.py": "from sfarl_tf.files import _digest"}, "private"),
         ({"serving/a.py": "from sfarl_tf.training import run"}, "only the commands"),
-        ({"export/a.py": "import sfarl_tf.commands.train"}, "only the commands"),
+        ({"export/a.py": "import sfarl_tf.cli.train"}, "only the commands"),
         ({"serving/a.py": "def f():\n from ..model import SFARL"}, "TensorFlow"),
-        ({"sfarl_tf/pictures/a.py": "import keras"}, "TensorFlow"),
+        ({"sfarl_tf/io/a.py": "import keras"}, "TensorFlow"),
     ],
 )
 def test_each_rule_is_enforced(sources, words, tmp_path):

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from helpers import FIXTURES, largest_difference, load, noisy, photo, save
 
-from sfarl_tf.specs.shipped import shipped
+from sfarl_tf.config.shipped import shipped
 
 PYTHON = os.environ.get("SFARL_PLAIN_PYTHON")
 pytestmark = pytest.mark.skipif(not PYTHON, reason="`make test-lowest` makes its environment")

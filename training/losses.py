@@ -5,13 +5,14 @@ from typing import Any
 
 import keras
 import tensorflow as tf
+from keras import ops
 from tensorflow import Tensor
 
+from sfarl_tf.config.tables import match_spelling
 from sfarl_tf.errors import UsageError
+from sfarl_tf.metrics import SSIM_RADIUS, SSIM_SIGMA
 from sfarl_tf.model.borders import length
 from sfarl_tf.model.layer import serializable
-from sfarl_tf.pictures.metrics import SSIM_RADIUS, SSIM_SIGMA
-from sfarl_tf.specs.tables import spelt
 
 
 def _window(n: int | Tensor) -> Tensor:
@@ -23,7 +24,12 @@ def _window(n: int | Tensor) -> Tensor:
 
 @serializable
 class NegativeSSIM(keras.losses.Loss):
-    """Minus Wang's SSIM, for planes of at least 11×11."""
+    """Minus Wang's SSIM, which is the paper's loss. Pictures must be at least 11×11.
+
+    >>> pictures = np.ones((1, 16, 16, 1), "float32")
+    >>> round(float(NegativeSSIM()(pictures, pictures)), 2)
+    -1.0
+    """
 
     def call(self, clean: Tensor, restored: Tensor) -> Tensor:
         a, b = (tf.transpose(x, [0, 3, 1, 2]) for x in (clean, restored))
@@ -39,7 +45,13 @@ class NegativeSSIM(keras.losses.Loss):
 class LogMSE(keras.losses.Loss):
     """The log of each picture's squared error, which is what a mean PSNR rewards.
 
-    `floor`, an error in grey levels, keeps easy patches from taking over.
+    Args:
+        floor: An error in grey levels that is added to each, so that easy patches do not dominate.
+        **kwargs: Those of `keras.Loss`.
+
+    >>> pictures = np.ones((1, 16, 16, 1), "float32")
+    >>> float(LogMSE(floor=1)(pictures, pictures))
+    0.0
     """
 
     def __init__(self, floor: float = 2.0, **kwargs: Any) -> None:
@@ -47,8 +59,8 @@ class LogMSE(keras.losses.Loss):
         self.floor = floor
 
     def call(self, clean: Tensor, restored: Tensor) -> Tensor:
-        error = tf.reduce_mean(tf.square(255 * (clean - restored)), [1, 2, 3])
-        return tf.math.log(error + self.floor**2)
+        error = ops.mean(ops.square(255 * (clean - restored)), [1, 2, 3])
+        return ops.log(error + self.floor**2)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {"floor": self.floor}
@@ -61,7 +73,8 @@ class WeightedSum(keras.losses.Loss):
         super().__init__()
         ours = {"log-mse": LogMSE(floor).call, "ssim": NegativeSSIM().call}
         self.parts = [
-            (ours.get(spelt(name, ours)) or _keras_loss(name), w) for name, w in weights.items()
+            (ours.get(match_spelling(name, ours)) or _keras_loss(name), w)
+            for name, w in weights.items()
         ]
 
     def call(self, clean: Tensor, restored: Tensor) -> Tensor:
@@ -71,7 +84,7 @@ class WeightedSum(keras.losses.Loss):
 def _keras_loss(name: str) -> Any:
     try:
         loss = keras.losses.get(
-            spelt(name, sorted(["mse", "mae", *dir(keras.losses)], key=str.swapcase))
+            match_spelling(name, sorted(["mse", "mae", *dir(keras.losses)], key=str.swapcase))
         )
         loss = getattr(loss, "call", loss)  # unreduced, as Keras reduces the sum
         loss(*tf.ones((2, 1, 11, 11, 1)))

@@ -6,22 +6,22 @@ The defaults here belong to the format: a recipe that leaves a key out means tod
 import os
 import re
 import tomllib
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from sfarl_tf.config.architecture import OPTIONS, Architecture, Task
+from sfarl_tf.config.keras_file import read_architecture
+from sfarl_tf.config.tables import Range, bounded, build, match_keys
 from sfarl_tf.errors import UsageError, check_version, naming
-from sfarl_tf.files import as_typed, read_text
+from sfarl_tf.io.files import as_typed, read_text
+from sfarl_tf.io.pairing import pictures_in
 from sfarl_tf.kernels import is_formula
-from sfarl_tf.pictures.pairing import pictures_in
-from sfarl_tf.specs.architecture import OPTIONS, Architecture, Task
-from sfarl_tf.specs.keras_file import read_architecture
-from sfarl_tf.specs.tables import Range, bounded, build, respelt
 
-from .mix import Ingredient
-from .noisy.pieces import read_pieces
+from .data.mix import MixEntry
+from .self_supervised.pieces import read_pieces
 
 FORMAT_VERSION = 3
 PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init", "noise_estimator")
@@ -78,7 +78,7 @@ class Estimates:
 
 @dataclass(frozen=True)
 class Schedule:
-    """In epochs, which repeats exactly; or in `minutes`, split between the phases."""
+    """The length is in epochs; or in `steps` or `minutes`, which `greedy_share` splits."""
 
     greedy_epochs: int = bounded(10, 0)  # for each stage
     joint_epochs: int = bounded(50, 0)
@@ -96,9 +96,10 @@ class Schedule:
     loss: dict[str, float] = field(default_factory=lambda: {"log-mse": 1.0})
     loss_floor: float = bounded(2.0, 0.001)
     part: Literal["stages", "noise-estimator"] = "stages"  # what is trained
+    steps: int | None = bounded(None, 1)  # of the whole run, in place of the epochs
 
     def __post_init__(self) -> None:
-        if not (self.minutes or self.greedy_epochs or self.joint_epochs):
+        if not (self.minutes or self.steps or self.greedy_epochs or self.joint_epochs):
             raise UsageError("schedule.greedy_epochs and schedule.joint_epochs are both 0")
         if not self.loss or not all(weight > 0 for weight in self.loss.values()):
             raise UsageError("schedule.loss needs at least one loss, and weights above 0")
@@ -111,7 +112,7 @@ class Recipe:
     seed: int = bounded(0, 0, 2**31)
     init: str | None = None
     data: Data = field(default_factory=Data)
-    degradation: tuple[Ingredient, ...] = ()
+    degradation: tuple[MixEntry, ...] = ()
     estimates: Estimates | None = None
     model: dict[str, Any] = field(default_factory=dict)
     schedule: Schedule = field(default_factory=Schedule)
@@ -135,6 +136,16 @@ class Recipe:
             raise UsageError("data.photos needs a [degradation]")
 
 
+@dataclass(frozen=True)
+class _Includes:
+    mixes: dict[str, float]
+
+
+@dataclass(frozen=True)
+class _Mix:
+    degradation: tuple[MixEntry, ...]
+
+
 def read_recipe(path: Path) -> Recipe:
     """Paths in a recipe count from the recipe's own folder."""
     with naming(path):
@@ -145,12 +156,27 @@ def read_recipe(path: Path) -> Recipe:
             lambda found: found[1] + '"' + re.sub(r"\\\\?", "/", found[2]) + '"',
             text,
         )
-        table = respelt(_parse(text), ["version", "model"])
+        table = match_keys(_parse(text), ["version", "model", "mixes", "degradation"])
+        if "mixes" in table:
+            own = table.get("degradation", [])
+            included = _included(table.pop("mixes"), path.parent / "mixes")
+            table["degradation"] = included + (own if isinstance(own, list) else [own])
         if isinstance(table.get("model"), dict):
             table["model"] = _plain_model(table["model"])
         if isinstance(version := table.get("version"), int):
             check_version(version, FORMAT_VERSION, UsageError)
         return _rooted(build(Recipe, table), path.resolve().parent)
+
+
+def _included(weights: Any, folder: Path) -> list[dict[str, Any]]:
+    """The entries of each named mix in `folder`, with their shares scaled to sum to its weight."""
+    entries: list[dict[str, Any]] = []
+    for name, weight in build(_Includes, {"mixes": weights}).mixes.items():
+        with naming(path := folder / f"{name}.toml"):
+            mix = build(_Mix, _parse(_with_plain_spaces(read_text(path)))).degradation
+        total = sum(entry.share for entry in mix)
+        entries += [asdict(replace(entry, share=weight * entry.share / total)) for entry in mix]
+    return entries
 
 
 def _with_plain_spaces(text: str) -> str:
@@ -169,7 +195,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _plain_model(table: dict[str, Any]) -> dict[str, Any]:
     """Every word in it is a name of ours, and all of those are in lower case."""
-    table = respelt(table, ["task", *OPTIONS], "model.")
+    table = match_keys(table, ["task", *OPTIONS], "model.")
     return {key: v.lower() if isinstance(v, str) else v for key, v in table.items()}
 
 

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import check_fit, is_disk
 from sfarl_tf.kernels.shapes import is_line
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import Array
 
-from ..session import Session
-from ..tiles import Tiling
+from ..runtime.session import Session
+from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, BLEND = 720, 24  # a blur's cost for each pixel grows with its tile
@@ -54,8 +54,8 @@ class Blur(Task):
             truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
             blur = blur._replace(kernel=truer)
         facts = {"blur": blur.facts()}
-        if blur.doubt:
-            findings = Findings(f"it is left as it is: {blur.doubt}", facts=facts)
+        if blur.refusal:
+            findings = Findings(f"it is left as it is: {blur.refusal}", facts=facts)
             return Treatment(opened(self.models[0]), None, findings)
         session = opened(self.models[is_disk(blur.kernel)])
         kind, words = _NAMED[blur.kind]
@@ -82,7 +82,7 @@ def _region_side(shape: tuple[int, ...], kernel: Array) -> int:
 def deblur(session: Session, values: Array, kernel: Array) -> Array:
     from scipy.ndimage import gaussian_filter
 
-    from ..chroma import with_coarse_chroma
+    from ..filters.chroma import with_coarse_chroma
 
     # Such a model takes a crisp line for exact, but real shake only comes near one, and would ring.
     if session.metadata.trained_on == "estimated-kernels" and is_line(kernel):

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from sfarl_tf.pictures import bayer, noise_model
-from sfarl_tf.pictures.noise_level import estimate_sigma, removed_sigma
-from sfarl_tf.pictures.pixels import Array, to_unit
-from sfarl_tf.pictures.sampling import mosaic
+from sfarl_tf.io.pixels import Array, to_unit
+from sfarl_tf.noise import bayer, noise_model
+from sfarl_tf.noise.level import estimate_sigma, removed_sigma
+from sfarl_tf.noise.sampling import mosaic
 
-from ..session import Session
+from ..runtime.session import Session
 from .task import Findings, Hints, Opener, Task, Treatment
 
 LEVELS = 4096
@@ -73,7 +73,7 @@ def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatmen
         ("jpeg", "jpeg", "JPEG blocks"),
     ]
     damage = {kind: text for key, kind, text in words if strengths[key] >= VISIBLE}
-    findings = Findings(facts=facts, damage=damage)
+    findings = Findings(facts=facts, degradations=damage)
     return Treatment(session, partial(session.restore, noise=model), findings)
 
 
@@ -98,7 +98,7 @@ def _with_sigma(session: Session, pixels: Array, hints: Hints) -> Treatment:
 
 def _level(sigma: float | None) -> Findings:
     words = f"noise of σ {sigma:.1f}" if sigma else "noise"
-    return Findings(facts={"sigma": sigma}, damage={"noise": words})
+    return Findings(facts={"sigma": sigma}, degradations={"noise": words})
 
 
 def declip(means: Array, sigma: float) -> Array:

@@ -2,12 +2,12 @@
 
 import math
 
-from sfarl_tf.pictures.downpour import without_grain
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.pictures.rain_evidence import LEAST_VIEW, Rainfall, derained, find_rain
+from sfarl_tf.io.pixels import Array
 
-from ..session import Session
-from ..tiles import Tiling
+from ..diagnosis.rain import LEAST_VIEW, RainEstimate, derained, find_rain
+from ..filters.dense_rain import without_grain
+from ..runtime.session import Session
+from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
 
 NONE_FOUND = Findings(
@@ -25,7 +25,7 @@ class Rain(Task):
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         session = opened(self.models[pixels.ndim == 2])
         if hints.rain_scale:
-            return _against(Rainfall([hints.rain_scale], math.inf), session)
+            return _against(RainEstimate([hints.rain_scale], math.inf), session)
         # A user's own model may be for damage of any kind.
         knows_rain = session.metadata.trained_on == "rain"
         if not knows_rain or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
@@ -38,7 +38,7 @@ class Rain(Task):
         return _against(rain, session)
 
 
-def _against(rain: Rainfall, session: Session) -> Treatment:
+def _against(rain: RainEstimate, session: Session) -> Treatment:
     finest, coarsest = min(rain.scales), max(rain.scales)
 
     def restore(wet: Array) -> Array:
@@ -50,5 +50,7 @@ def _against(rain: Rainfall, session: Session) -> Treatment:
     own, damage = session.tiling, {"rain": "rain"} if rain.odds > LIKELY else {}
     grid = math.lcm(*(round(own.grid * scale) for scale in rain.scales))
     tiling = Tiling(round(own.side * finest), round(own.overlap * coarsest), grid=grid)
-    findings = Findings(facts={"rain_scale": coarsest}, damage=damage, doubtful=rain.odds < PLAIN)
+    findings = Findings(
+        facts={"rain_scale": coarsest}, degradations=damage, doubtful=rain.odds < PLAIN
+    )
     return Treatment(session, restore, findings, tiling)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from sfarl_tf.pictures import Picture
-from sfarl_tf.pictures.pixels import WHOLE, Array, Window
-from sfarl_tf.pictures.units import Units
+from sfarl_tf.io import Picture
+from sfarl_tf.io.pixels import WHOLE, Array, Window
+from sfarl_tf.io.units import Units
 
-from ..session import Session
-from ..tiles import Tiling
+from ..runtime.session import Session
+from ..runtime.tiles import Tiling
 
 # A shipped model's name → that model, or the one that the user named in its place
 Opener = Callable[[str], Session]
@@ -40,11 +40,11 @@ class Findings:
     note: str | None = None  # why it is left as it is
     kernel: Array | None = None
     facts: dict[str, Any] = field(default_factory=dict)  # for its entry in the report
-    damage: dict[str, str] = field(default_factory=dict)  # each kind that was found, in words
+    degradations: dict[str, str] = field(default_factory=dict)  # each kind that was found, in words
     doubtful: bool = False  # other damage could leave such signs
 
     def in_words(self) -> str:
-        return ", ".join(self.damage.values()) or "nothing treatable was found"
+        return ", ".join(self.degradations.values()) or "nothing treatable was found"
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Treatment:
     findings: Findings = field(default_factory=Findings)
     tiling: Tiling | None = None  # in place of the model's own
     window: Window = WHOLE  # what lies outside it stays as it is
-    spared: Array | None = None  # and so do these pixels within it
+    masked: Array | None = None  # and so do these pixels within it
 
 
 class Restored(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 
 def spectrum(kernel: Array, shape: tuple[int, ...]) -> Array:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from sfarl_tf.errors import SfarlError, cause, guarding
-from sfarl_tf.files import PathLike, as_typed, read_bytes, read_text, write_bytes
-from sfarl_tf.pictures import FORMATS, Picture, TooLarge, encode, is_picture, read_picture
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.formats.tiff import open_tiff
-from sfarl_tf.pictures.pixels import Array, from_unit, to_unit
+from sfarl_tf.io import FORMATS, Picture, TooLarge, encode, is_picture, read_picture
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.files import PathLike, as_typed, read_bytes, read_text, write_bytes
+from sfarl_tf.io.formats.tiff import open_tiff
+from sfarl_tf.io.pixels import Array, from_unit, to_unit
 
 from .formulas import from_formula, is_formula
 from .measured import without_background

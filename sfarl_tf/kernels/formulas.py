@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from sfarl_tf.errors import UsageError
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .shapes import disk, gaussian, motion
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sfarl_tf.errors import SfarlError
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .shapes import check_size
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sfarl_tf.errors import SfarlError
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .cells import Row, rows
 from .shapes import check_size

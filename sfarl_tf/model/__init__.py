@@ -2,5 +2,6 @@
 
 from . import backend as backend  # first, since it says why Keras would fail
 from .sfarl import SFARL, load_model
+from .stage import Stage, Term
 
-__all__ = ["SFARL", "load_model"]
+__all__ = ["SFARL", "Stage", "Term", "load_model"]

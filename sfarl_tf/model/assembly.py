@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 from tensorflow import Tensor
 
-from sfarl_tf.specs.architecture import Architecture, GatedArchitecture, RbfArchitecture
+from sfarl_tf.config.architecture import Architecture, GatedArchitecture, RbfArchitecture
 
-from . import extended
-from .gated.blur import BlurSpace, ThroughBlur, WienerStart
-from .gated.space import Folded
+from .gated.blur import BlurObservation, BlurSpace, WienerStart
+from .gated.space import HaarSpace
 from .gated.term import Gate, PooledFilters
 from .noise.conditioning import NoiseSpace, NoiseStart
 from .noise.estimator import NoiseEstimator
+from .rbf import extended
 from .rbf.space import Planes
-from .rbf.term import RbfTerm, fidelity_parts, regularizer_parts
-from .stage import Problem, Stage, Term, quadratic, weight_and_projection
+from .rbf.term import RbfTerm, fidelity_parts, regularizer_parts, weight_and_projection
+from .stage import Problem, Stage, Term, quadratic
 
 
 def _from_y(problem: Problem) -> Tensor:
@@ -23,7 +23,7 @@ def _from_y(problem: Problem) -> Tensor:
 
 
 class Parts(NamedTuple):
-    space: Folded | Planes
+    space: HaarSpace | Planes
     stages: list[Any]
     start: Callable[..., Tensor] = _from_y
     noise_estimator: Any = None
@@ -36,10 +36,10 @@ def assemble(a: Architecture, seed: int = 0) -> Parts:
         if a.blurred:
             return Parts(BlurSpace(a), stages, WienerStart(name="wiener"))
         if a.noise == "estimated":
-            conditioning = NoiseStart(a.width, a.channels, name="noise_start")
+            conditioning = NoiseStart(a.channels, name="noise_start")
             estimator = NoiseEstimator(seed, name="noise_estimator")
             return Parts(NoiseSpace(a), stages, conditioning, estimator)
-        return Parts(Folded(a), stages)
+        return Parts(HaarSpace(a), stages)
     assert isinstance(a, RbfArchitecture)
     if not a.extended:
         return Parts(Planes(a), [_paper(a, t, name) for t, name in names.items()])
@@ -50,13 +50,13 @@ def assemble(a: Architecture, seed: int = 0) -> Parts:
 
 def _gated(a: GatedArchitecture, t: int, seed: int, name: str) -> Stage:
     filters, pooling = a.shape(t)
-    regularizer = Term(PooledFilters(a.width, filters, pooling, 64 * seed + t), Gate())
+    regularizer = Term(PooledFilters(filters, pooling, 64 * seed + t), Gate())
     if t + 1 not in a.fidelity_stages:
         return Stage(regularizer, name=name)
     if a.blurred:  # a learned penalty on this residual gains only 0.03 dB
-        return Stage(regularizer, quadratic, 0.7, observe=ThroughBlur(0.01, 0.01), name=name)
-    fidelity = PooledFilters(a.width, a.fidelity_filters, pooling, 2**40 + 64 * seed + t)
-    return Stage(regularizer, Term(fidelity, Gate()), 1.0, name=name)
+        return Stage(regularizer, quadratic, 0.7, observe=BlurObservation(0.01, 0.01), name=name)
+    fidelity = PooledFilters(a.fidelity_filters, pooling, 2**40 + 64 * seed + t)
+    return Stage(regularizer, Term(fidelity, Gate()), name=name)
 
 
 def _paper(a: RbfArchitecture, t: int, name: str) -> Stage:

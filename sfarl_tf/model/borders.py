@@ -16,7 +16,7 @@ def pad(x: Tensor, reach: int) -> Tensor:
     return tf.concat([x[:, :, p - 1 :: -1], x, x[:, :, : -p - 1 : -1]], 2)
 
 
-def fold(x: Tensor, reach: int) -> Tensor:
+def pad_adjoint(x: Tensor, reach: int) -> Tensor:
     """The adjoint of `pad`: each margin is added back to the pixels that it mirrored."""
     p = reach
     top = x[:, p : 2 * p] + x[:, p - 1 :: -1]

@@ -1,4 +1,4 @@
-"""What all of our layers share."""
+"""The base class of our Keras layers."""
 
 import json
 from typing import Any
@@ -7,29 +7,38 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
+Shape = tuple[int | None, ...]
 serializable = keras.saving.register_keras_serializable("sfarl_tf")
 
 
 class Layer(keras.layers.Layer):
-    """A layer whose shape is settled by its arguments, not by its input, so it is built at once."""
+    """A layer that takes its config from `arguments`, and passes its input's shape to its parts.
+
+    Its inputs and weights stay in float32 under a mixed-precision policy, because the picture
+    itself travels in the state. A layer that can afford less precision casts for itself.
+    """
 
     def __init__(self, arguments: dict[str, Any], **kwargs: Any) -> None:
-        super().__init__(**{"dtype": "float32", "autocast": False} | kwargs)
-        # As text, or Keras would find the parts here and store their weights under this name.
+        super().__init__(**{"autocast": False} | kwargs)
+        # Kept as text, or Keras would find the parts here and store their weights under this name.
         self._arguments = json.dumps(keras.saving.serialize_keras_object(arguments))
-        self.built = True
         self._convert_input_args, self._allow_non_tensor_positional_args = False, True
 
+    def build(self, input_shape: Shape) -> None:
+        for part in self._layers:
+            if not part.built:
+                part.build(input_shape)
+
+    def compute_output_shape(self, input_shape: Shape) -> Shape:
+        return input_shape
+
     def add_value(self, name: str, value: Array | float, trainable: bool = True) -> keras.Variable:
-        value = np.asarray(value, np.float32)
-        return self.add_weight(
-            name=name,
-            shape=value.shape,
-            initializer=lambda shape, dtype: tf.constant(value),
-            trainable=trainable,
-        )
+        """Add a weight that starts at `value`."""
+        start = tf.constant(np.asarray(value, np.float32))
+        options = {"trainable": trainable, "autocast": False, "name": name}
+        return self.add_weight(start.shape, lambda shape, dtype: start, "float32", **options)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | json.loads(self._arguments)

@@ -7,8 +7,13 @@ import keras
 import tensorflow as tf
 from tensorflow import Tensor
 
-from . import forms
+from . import implementations
 from .stage import Problem
+
+
+class _StageInLogs(keras.callbacks.Callback):
+    def on_epoch_end(self, epoch: int, logs: Any = None) -> None:
+        logs["stage"] = self.model.greedy_stage + 1
 
 
 class Stagewise(keras.Model):
@@ -16,36 +21,50 @@ class Stagewise(keras.Model):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self._greedy: int | None = None
-        self.form: forms.Form | None = None  # for training; None suits the device
+        self.greedy_stage: int | None = None
+        self.implementation: implementations.Implementation | None = None  # for training
         self.clip_norm = 0.0  # of the whole batch's gradient; 0 does not clip
-        self.periodic = False  # training patches wrap round already, and need no surround
+        self.periodic = False  # training patches wrap round already, and need no extend_boundary
 
     def focus(self, stage: int | None) -> None:
         """Train and score only this stage (from 0), on what the frozen ones before it give.
 
         None returns to joint training.
         """
-        self._greedy = stage
+        self.greedy_stage = stage
         self.train_function = self.test_function = None
 
     def fit_greedy(self, *data: Any, epochs: int = 10, **kwargs: Any) -> keras.callbacks.History:
-        """`fit` each stage in turn for `epochs`. The history has a "stage" for every epoch."""
-        history = keras.callbacks.History()
+        """Train each stage in turn for `epochs`, with the earlier ones frozen.
+
+        It takes the arguments of `fit`. Each stage is one run for the callbacks, so
+        `EarlyStopping` moves on to the next. Every epoch's logs hold its "stage", from 1.
+        """
+        history, callbacks = keras.callbacks.History(), list(kwargs.pop("callbacks", None) or ())
         history.epoch = []
+        loggers = [
+            c for c in callbacks if isinstance(c, keras.callbacks.CSVLogger) and not c.append
+        ]
+        kwargs["callbacks"] = [_StageInLogs(), *callbacks]
         try:
             for t in range(len(self.stages)):
                 self.focus(t)
                 part = self.fit(*data, initial_epoch=t * epochs, epochs=(t + 1) * epochs, **kwargs)
                 history.epoch += part.epoch
-                for key, values in (part.history | {"stage": [t + 1] * len(part.epoch)}).items():
+                for key, values in part.history.items():
                     history.history.setdefault(key, []).extend(values)
+                for logger in loggers:
+                    logger.append = True
         finally:
             self.focus(None)
+            for logger in loggers:
+                logger.append = False
         return history
 
-    def _training_form(self) -> forms.Form:
-        return self.form or (forms.PLAIN if self.jit_compile else forms.fastest())
+    def _training_implementation(self) -> implementations.Implementation:
+        return self.implementation or (
+            implementations.PLAIN if self.jit_compile else implementations.fastest()
+        )
 
     def _descend(self, problem: Problem, stages: Sequence[Any], x: Tensor = None) -> Tensor:
         x = self.start(problem=problem) if x is None else x
@@ -56,9 +75,9 @@ class Stagewise(keras.Model):
     def learn(self, data: Any) -> tuple[Tensor, Tensor]:
         """One optimizer step. Returns the batch's loss, as this replica's share, and its result."""
         inputs, clean, sample_weight = keras.utils.unpack_x_y_sample_weight(data)
-        first = self._greedy or 0
-        learning = self.stages if self._greedy is None else [self.stages[first]]
-        with forms.using(self._training_form()), tf.GradientTape() as tape:
+        first = self.greedy_stage or 0
+        learning = self.stages if self.greedy_stage is None else [self.stages[first]]
+        with implementations.using(self._training_implementation()), tf.GradientTape() as tape:
             problem = self.pose(inputs, self.periodic)
             with tape.stop_recording():  # frozen stages cost one forward pass and no more
                 frozen = self._descend(problem, self.stages[:first]) if first else None
@@ -95,13 +114,13 @@ class Stagewise(keras.Model):
 
     def restore(self, inputs: Any) -> Tensor:
         """The result as far as training has come, in the form that is fastest on this device."""
-        with forms.using(self._training_form()._replace(precision="float32")):
+        with implementations.using(self._training_implementation()._replace(precision="float32")):
             problem = self.pose(inputs)
-            stages = self.stages[: None if self._greedy is None else self._greedy + 1]
+            stages = self.stages[: None if self.greedy_stage is None else self.greedy_stage + 1]
             return problem.picture(self._descend(problem, stages))
 
     def predict_step(self, data: Any) -> Tensor:
-        with forms.using(forms.fastest()._replace(rbf_term=None)):
+        with implementations.using(implementations.fastest()._replace(rbf_term=None)):
             return super().predict_step(data)
 
     def test_step(self, data: Any) -> dict[str, Tensor]:

@@ -38,11 +38,11 @@ class Blur:
 
     def __init__(self, kernel: Tensor, height: int | Tensor, width: int | Tensor) -> None:
         self.fourier = Fourier(height, width)
-        self.forth = self.fourier.of_kernel(kernel, length(kernel, 1), length(kernel, 2))
-        self.back = self.forth.conjugate()
+        self.transfer = self.fourier.of_kernel(kernel, length(kernel, 1), length(kernel, 2))
+        self.back = self.transfer.conjugate()
 
     def apply(self, x: Tensor) -> Tensor:
-        return self.fourier.inverse(self.fourier.forward(x).times(self.forth))
+        return self.fourier.inverse(self.fourier.forward(x).times(self.transfer))
 
     def adjoint(self, x: Tensor) -> Tensor:
         return self.fourier.inverse(self.fourier.forward(x).times(self.back))
@@ -53,9 +53,9 @@ class Blur:
         `thinning` narrows the kernel first, since estimates are fatter than the truth.
         """
         roughness, other = self.fourier.roughness, copy.copy(self)
-        other.forth = self.forth.scaled(tf.exp(thinning * roughness / (1 + roughness / 4)))
+        other.transfer = self.transfer.scaled(tf.exp(thinning * roughness / (1 + roughness / 4)))
         damping = flat + rough * roughness
-        other.back = other.forth.conjugate().scaled(1 / (other.forth.power() + damping))
+        other.back = other.transfer.conjugate().scaled(1 / (other.transfer.power() + damping))
         return other
 
 

@@ -1,5 +1,6 @@
 """The Keras model: a picture is posed as a problem, and goes through the stages."""
 
+import os
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import tensorflow as tf
 from tensorflow import Tensor
 
+from sfarl_tf.config import keras_file
+from sfarl_tf.config.architecture import TASKS, Architecture
+from sfarl_tf.config.shipped import locate
+from sfarl_tf.config.tables import match_spelling
 from sfarl_tf.errors import SfarlError, UsageError, cause, naming
-from sfarl_tf.files import PathLike, atomic
-from sfarl_tf.specs import keras_file
-from sfarl_tf.specs.architecture import TASKS, Architecture
-from sfarl_tf.specs.shipped import locate
-from sfarl_tf.specs.tables import spelt
+from sfarl_tf.io.files import PathLike, atomic
+from sfarl_tf.noise import noise_model
 
 from . import transfer
 from .assembly import assemble
@@ -23,15 +25,38 @@ from .noise.conditioning import NoiseSpace
 from .stage import Problem
 
 
+class _Unset(str):
+    """Marks the default dtype, which gives way to Keras's global policy."""
+
+
 @serializable
 class SFARL(Stagewise):
     """A few unrolled gradient steps whose fidelity term and regularizer are both learned.
 
-    It takes pictures [N, H, W, C] in 0..1, of any size; C is 3 with `plane="colour"`, else 1. A
-    model with the blur operator takes `(planes, kernels [N, h, w, 1])`, and one that is told the
-    noise takes `(pictures, sigmas [N])`. One that estimates the noise also takes a dict with the
-    "image", and a "noise" model [N, 14] or a "prior" [N, 2].
-    `options` are a recipe's [model]: see docs/options.md.
+    It takes pictures `[N, H, W, C]` in 0..1, of any size, and returns the same shape. C is 3 with
+    `plane="colour"`, and otherwise 1. A blur model takes `(planes, kernels [N, h, w, 1])`, and a
+    non-blind denoiser takes `(pictures, sigmas [N])`. A model that estimates the noise also takes
+    a dict of the "image", and a "noise" model `[N, 14]` or a "prior" `[N, 2]`.
+
+    Args:
+        task: "derain", "denoise" or "deblur". It chooses the defaults of the options.
+        stages: How many gradient steps there are.
+        name: As for any Keras model.
+        trainable: As for any Keras model.
+        dtype: A Keras dtype policy; by default the global one. Under mixed precision, gated terms
+            convolve in 16 bits, and all else stays in float32.
+        seed: For the initial weights.
+        **options: The keys of a recipe's `[model]`, which docs/options.md lists.
+
+    Raises:
+        SfarlError: If an option is unknown or out of range.
+
+    >>> model = SFARL("denoise", stages=2, term="gated")
+    >>> model.compile(optimizer="adam", loss="mse")
+    >>> clean = np.full((2, 16, 16, 3), 0.5)
+    >>> history = model.fit(clean + 0.1, clean, verbose=0)
+    >>> model.predict(clean, verbose=0).shape
+    (2, 16, 16, 3)
     """
 
     def __init__(
@@ -41,23 +66,41 @@ class SFARL(Stagewise):
         *,
         name: str | None = "sfarl",
         trainable: bool = True,
-        dtype: Any = "float32",
+        dtype: Any = _Unset("float32"),  # noqa: B008
         seed: int = 0,
         **options: Any,
     ) -> None:
-        super().__init__(name=name, trainable=trainable, dtype=dtype)
+        policy = None if isinstance(dtype, _Unset) else dtype
+        super().__init__(name=name, trainable=trainable, dtype=policy, autocast=False)
         options |= {} if stages is None else {"stages": stages}
         self.architecture = Architecture.of(task, **options)
         parts = assemble(self.architecture, seed)
         self.space, self.start, self.stages = parts.space, parts.start, parts.stages
         self.noise_estimator = parts.noise_estimator
-        self.built = True
+        for layer in self._flatten_layers(include_self=False):
+            layer.dtype_policy = self.dtype_policy
+        self.build(tf.nest.map_structure(lambda spec: tuple(spec.shape), self._input_specs()))
+
+    def _input_specs(self) -> Any:
+        specs = input_specs(self.architecture.required_inputs, self.architecture.channels)
+        return specs if len(specs) > 1 else specs[0]
+
+    def build(self, input_shape: Any) -> None:
+        """The options settle every weight's shape, so the constructor calls this."""
+        for layer in self.layers:
+            if not layer.built:
+                layer.build(self.space.state_shape)
+
+    def compute_output_shape(self, input_shape: Any) -> Any:
+        if isinstance(input_shape, dict):
+            return input_shape["image"]
+        return input_shape[0] if isinstance(input_shape[0], list | tuple) else input_shape
 
     @classmethod
     def from_preset(cls, name: str) -> "SFARL":
-        """A shipped model, ready to fine-tune; or the paper's, untrained: "paper-derain", ..."""
+        """Load a shipped model by name, or make the paper's untrained: "paper-derain" and so on."""
         papers = {f"paper-{task}": task for task in TASKS}
-        if task := papers.get(spelt(name, papers)):
+        if task := papers.get(match_spelling(name, papers)):
             return cls(task, scales=False)
         return load_model(name)
 
@@ -65,12 +108,25 @@ class SFARL(Stagewise):
         problem, steps = self.unroll(inputs)
         return problem.picture(steps[-1])
 
+    def export(
+        self,
+        filepath: PathLike,
+        format: str = "tf_saved_model",
+        verbose: bool | None = None,
+        input_signature: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        """Keras's own export, for pictures of any size. `export_model` also adds our metadata."""
+        signature = input_signature or [self._input_specs()]
+        super().export(os.fspath(filepath), format, verbose, signature, **kwargs)
+
     def stage_outputs(self, inputs: Any) -> list[Tensor]:
-        """The picture after each stage, in order."""
+        """Return the picture after each stage, in order."""
         problem, steps = self.unroll(inputs)
         return [problem.picture(x) for x in steps]
 
     def unroll(self, inputs: Any) -> tuple[Problem, list[Tensor]]:
+        """Return the problem, and the state after each stage."""
         problem = self.pose(inputs)
         steps = [self.start(problem=problem)]
         for stage in self.stages:
@@ -78,6 +134,7 @@ class SFARL(Stagewise):
         return problem, steps[1:]
 
     def pose(self, inputs: Any, periodic: bool = False) -> Problem:
+        """Check the inputs, and turn them into the problem that the stages solve."""
         names, channels = self.architecture.inputs, self.architecture.channels
         if isinstance(inputs, dict):
             count = len(inputs.keys() & set(names))
@@ -105,11 +162,11 @@ class SFARL(Stagewise):
         return self.noise_estimator(self.space.on_grid(image), prior)
 
     def first(self, stages: int) -> "SFARL":
-        """A copy that stops after so many stages."""
+        """Return a copy, in float32, that stops after this many stages."""
         if not 1 <= stages <= len(self.stages):
             raise SfarlError(f"stages must be from 1 to {len(self.stages)}, not {stages}")
-        copy = SFARL(**asdict(replace(self.architecture, stages=stages)))
-        transfer.go_on_from(self, copy)
+        copy = SFARL(dtype="float32", **asdict(replace(self.architecture, stages=stages)))
+        transfer.initialise_from(self, copy)
         return copy
 
     def copy_terms(self, source: "SFARL", term: str, offset: int = 0) -> None:
@@ -124,10 +181,38 @@ class SFARL(Stagewise):
         return cls(name=str(config["name"]), **asdict(keras_file.from_config(config)))
 
 
-def load_model(model: PathLike) -> SFARL:
-    """A `.keras` file, or a shipped model by name; not compiled.
+def input_specs(
+    names: tuple[str, ...],
+    channels: int,
+    size: tuple[int, int] | None = None,
+    kernel: int | None = None,
+) -> list[tf.TensorSpec]:
+    """Specs for a model's inputs. With a `size` and a `kernel` side, every shape is fixed."""
+    batch = size and 1
+    shapes = {
+        "image": [batch, *(size or (None, None)), channels],
+        "kernel": [batch, kernel, kernel, 1],
+        "sigma": [batch],
+        "noise": [batch, noise_model.SIZE],
+        "prior": [batch, len(noise_model.PRIOR)],
+    }
+    return [tf.TensorSpec(shapes[name], tf.float32, name) for name in names]
 
-    Only numbers and settings are read: the file never says which class or function to load.
+
+def load_model(model: PathLike) -> SFARL:
+    """Load a model, without its optimizer. No code from the file is run.
+
+    Args:
+        model: A `.keras` file, or the name of a shipped model.
+
+    Returns:
+        The model, not yet compiled.
+
+    Raises:
+        SfarlError: If the file is missing, damaged, another program's, or from a newer release.
+
+    >>> len(load_model("derain").stages)
+    11
     """
     path = locate(model, ".keras")
     loaded = SFARL.from_config(keras_file.read_config(path))

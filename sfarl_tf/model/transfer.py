@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sfarl_tf.errors import SfarlError, UsageError
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .stage import no_fidelity
 
@@ -30,7 +30,7 @@ def copy_terms(stages: Sequence[Any], source: Sequence[Any], term: str, offset: 
         ours.set_weights(theirs.get_weights())
 
 
-def go_on_from(source: Any, model: Any) -> None:
+def initialise_from(source: Any, model: Any) -> None:
     """Give `model` the weights of `source`. Its further parts do nothing until they learn."""
     if len(model.stages) > len(source.stages) and model.architecture.term != "gated":
         raise UsageError("only a gated model can be given more stages")
@@ -48,7 +48,7 @@ def go_on_from(source: Any, model: Any) -> None:
 def _take_gated(stage: Any, source: Any) -> None:
     filters = stage.regularizer.filters
     if source is None:
-        filters.way_back.assign(0 * filters.way_back)
+        filters.projection.assign(0 * filters.projection)
     else:
         filters.set_weights(_strongest(source.regularizer.filters, filters.count))
     if source is None or source.fidelity is no_fidelity:
@@ -67,11 +67,11 @@ def _strongest(filters: Any, count: int) -> list[Array]:
     """The weights of the `count` filters that add most to the state, each with its gate."""
     if count > filters.count:
         raise UsageError("model.filters can be fewer than those of init, but not more")
-    forth, bias, back = filters.get_weights()
+    kernel, bias, projection = filters.get_weights()
     half = filters.count // 2
-    strength = np.sum(forth[..., :half] ** 2, (0, 1, 2)) * np.sum(back**2, (0, 1, 3))
+    strength = np.sum(kernel[..., :half] ** 2, (0, 1, 2)) * np.sum(projection**2, (0, 1, 3))
     kept = np.sort(np.argsort(-strength)[: count // 2])
-    return [forth[..., [*kept, *(kept + half)]], bias[kept], back[:, :, kept]]
+    return [kernel[..., [*kept, *(kept + half)]], bias[kept], projection[:, :, kept]]
 
 
 def _layout(term: Any) -> dict[str, Any]:

@@ -17,8 +17,8 @@ from helpers import (
 from runtimes import RUNNERS, run_onnx
 
 from sfarl_tf import SFARL, Restorer, SfarlError, export_model, load_model
+from sfarl_tf.config.shipped import shipped
 from sfarl_tf.export import freeze
-from sfarl_tf.specs.shipped import shipped
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from sfarl_tf.kernels.estimation.polish import polished
 from sfarl_tf.kernels.estimation.pyramid import off_the_rim
 from sfarl_tf.kernels.estimation.regions import refined
 from sfarl_tf.kernels.estimation.window import best_region
-from sfarl_tf.pictures.metrics import score
+from sfarl_tf.metrics import score
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)

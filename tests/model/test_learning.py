@@ -6,19 +6,21 @@ from helpers import inputs_for, python, small_model
 from scipy import signal
 
 from sfarl_tf import NegativeSSIM, load_model
-from sfarl_tf.model import forms
+from sfarl_tf.model import implementations
 
-BOTH_FORMS = pytest.mark.parametrize("form", [forms.PLAIN, forms.FUSED])
+BOTH_IMPLEMENTATIONS = pytest.mark.parametrize(
+    "implementation", [implementations.PLAIN, implementations.FUSED]
+)
 
 
-@BOTH_FORMS
+@BOTH_IMPLEMENTATIONS
 @pytest.mark.parametrize("kind", ["rain", "noise", "blur"])
-def test_gradients_match_finite_differences(kind, form):
+def test_gradients_match_finite_differences(kind, implementation):
     model = small_model(kind, box=False)
     inputs, random = inputs_for(model), np.random.default_rng(3)
 
     def loss():
-        with forms.using(form):
+        with implementations.using(implementation):
             return tf.reduce_mean(tf.cast(255 * (model(inputs) - inputs["image"]), tf.float64) ** 2)
 
     with tf.GradientTape() as tape:

@@ -5,13 +5,15 @@ from helpers import inputs_for, small_model
 from scipy import fft, ndimage, signal
 
 from sfarl_tf import SFARL
-from sfarl_tf.model import forms
+from sfarl_tf.model import implementations
 from sfarl_tf.model.gain import Gain
 from sfarl_tf.model.gated.term import PooledFilters
 from sfarl_tf.model.rbf.filters import DctFilters
 from sfarl_tf.model.rbf.influence import Rbfs
 
-BOTH_FORMS = pytest.mark.parametrize("form", [forms.PLAIN, forms.FUSED])
+BOTH_IMPLEMENTATIONS = pytest.mark.parametrize(
+    "implementation", [implementations.PLAIN, implementations.FUSED]
+)
 
 
 def literal_term(term, x):
@@ -30,12 +32,12 @@ def literal_term(term, x):
     return total.reshape(x.shape)
 
 
-@BOTH_FORMS
+@BOTH_IMPLEMENTATIONS
 @pytest.mark.parametrize("kind", ["rain", "zero-padded blur"])
-def test_stages_follow_the_equation(kind, form):
+def test_stages_follow_the_equation(kind, implementation):
     model = small_model(kind, size=5)
     inputs = inputs_for(model)
-    with forms.using(form):
+    with implementations.using(implementation):
         outputs = model.stage_outputs(inputs)
     for n in range(2):
         x = y = inputs["image"][n, ..., 0].astype(float) * 255
@@ -72,9 +74,9 @@ def test_gated_stages_follow_the_equation():
     problem, steps = model.unroll(inputs_for(model, 1, 16, 24))
     x = problem.y.numpy()[0]
     for stage, pooling, found in zip(model.stages, (1, 4), steps, strict=True):
-        forth, bias, back = stage.get_weights()
+        kernel, bias, back = stage.get_weights()
         coarse = x.reshape(8 // pooling, pooling, -1, pooling, 16).mean((1, 3))
-        value, gate = np.split(correlate(coarse, forth), 2, axis=2)
+        value, gate = np.split(correlate(coarse, kernel), 2, axis=2)
         step = correlate((value + bias) * (gate + 0.5).clip(0, 1), back) * ([0.15] * 12 + [1] * 4)
         x = x - ndimage.zoom(step, (pooling, pooling, 1), order=1, mode="nearest", grid_mode=True)
         assert np.abs(step).max() > 0.02
@@ -82,7 +84,7 @@ def test_gated_stages_follow_the_equation():
 
 
 @pytest.mark.parametrize("plane", ["colour", "luma"])
-def test_the_folded_state_holds_the_whole_picture(plane):
+def test_the_haar_transform_holds_the_whole_picture(plane):
     model = small_model("gated", plane=plane)
     inputs = inputs_for(model)
     problem = model.pose(inputs)
@@ -107,13 +109,14 @@ def test_the_papers_model_has_its_filters_and_rbfs():
         lambda: DctFilters(5, 3, dilation=2, untied=True),
         lambda: Rbfs(4, 9, 5.0),
         lambda: Gain(0.5, 2, 1.0),
-        lambda: PooledFilters(16, 8, 2, seed=3),
+        lambda: PooledFilters(8, 2, seed=3),
         lambda: SFARL("derain", 1, size=3).stages[0],
         lambda: SFARL("denoise", 1, term="gated").stages[0],
     ],
 )
 def test_every_layer_is_rebuilt_from_its_config(make):
-    layer = make()
+    if not (layer := make()).built:
+        layer.build((None, None, None, 16))
     copy = keras.saving.deserialize_keras_object(keras.saving.serialize_keras_object(layer))
     assert type(copy) is type(layer) and layer.weights
     for a, b in zip(layer.get_weights(), copy.get_weights(), strict=True):

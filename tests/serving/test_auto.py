@@ -10,7 +10,7 @@ from PIL import Image
 from scipy import ndimage
 
 from sfarl_tf import Restorer, SfarlError, kernels, restore
-from sfarl_tf.pictures.metrics import psnr
+from sfarl_tf.metrics import psnr
 
 CLEAN = np.asarray(Image.fromarray(skimage.data.astronaut()).reduce(2))  # without its film grain
 COMMANDS = {"noise": "denoise", "jpeg": "denoise", "rain": "derain", "defocus": "deblur"}

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from sfarl_tf import Restorer, SfarlError, export_model, load_model, restore
-from sfarl_tf.pictures.metrics import psnr
+from sfarl_tf.metrics import psnr
 
 restorer = cache(Restorer)
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import COMMAND, ROOT, photo, save
 
 from sfarl_tf import SfarlError
-from sfarl_tf.specs.architecture import Architecture
+from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.training.recipe import read_recipe
 
 

@@ -1,14 +1,14 @@
 """Cho and Lee, "Fast Motion Deblurring" (2009): predict edges, fit the kernel, deconvolve.
 
 Fewer edges than the paper keeps, first derivatives alone, and k ≥ 0 inside the solver each
-measured better on made-up shake.
+measured better on synthetic shake.
 """
 
 import math
 
 import numpy as np
 
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .edges import bilateral, shock, threshold_for
 from .pyramid import KernelFit, Scale, coarse_to_fine, gradients, tidy
@@ -33,5 +33,5 @@ def _improve(scale: Scale, kernel: Array) -> Array:
             threshold = threshold_for(edges, strength, 0.08 * math.sqrt(scale.pixels) * scale.side)
         kept = strength > threshold * decay
         fit = KernelFit(scale, (edges[0] * kept, edges[1] * kept))
-        kernel = tidy(fit.solve(kernel, ridge=1.0, toll=0.003), floor=1 / 20, crumbs=0.02)
+        kernel = tidy(fit.solve(kernel, ridge=1.0, l1=0.003), floor=1 / 20, least_island=0.02)
     return kernel

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import make_periodic
-from sfarl_tf.pictures.pixels import Array
 
 LEAST_RADIUS = 1.8
 BAND = 0.012, 0.42  # cycles a pixel

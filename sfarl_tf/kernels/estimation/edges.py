@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .pyramid import Gradients, gradients
 

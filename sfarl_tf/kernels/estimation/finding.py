@@ -8,19 +8,19 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import special
 
+from sfarl_tf.config.tables import suggestion
 from sfarl_tf.errors import UsageError
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round, motion, spreads
-from sfarl_tf.pictures.pixels import Array
-from sfarl_tf.specs.tables import suggestion
 
 from .additions import LEAST_SIDE
 from .blind import ESTIMATORS, core, estimate_shake
 from .defocus import Lens, fit_lens
 from .photograph import Photograph
-from .proof import examine, imprint
 from .pyramid import point
 from .sharpness import SHARP, left_by, of_subject
 from .straight import Line, fit_line
+from .verification import examine, spectral_match
 from .window import best_region
 
 REGION = 640  # a larger photograph is fitted in a region of about this side
@@ -39,7 +39,7 @@ class Blur(NamedTuple):
     kernel: Array
     size: float  # pixels: a shake's length, a disk's radius, or a Gaussian's σ
     odds: float  # the log odds that undoing it gives a better picture
-    doubt: str | None = None  # why it is not believed
+    refusal: str | None = None  # why it is not believed
     rough: bool = False  # an estimator's kernel, and not a formula's
 
     def facts(self) -> dict[str, str | float]:
@@ -66,18 +66,18 @@ def find_blur(photo: Photograph, size: int | None = None, estimator: str = "l0")
     uneven = _none("its sharpest parts are too sharp for one kernel to have blurred all of it")
     for blur in _candidates(photo, size, estimator):
         if subject > left_by(blur.kernel) + LEEWAY:
-            best = best if best.doubt is None else uneven
+            best = best if best.refusal is None else uneven
         elif blur.odds > best.odds:
             best = blur
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE):
             break
-    if best.doubt or best.odds > SURE:
+    if best.refusal or best.odds > SURE:
         return best
     return _none(f"it may be blurred, but no kernel passed verification; {_GIVE}", best.odds)
 
 
-def _none(doubt: str, odds: float = -np.inf) -> Blur:
-    return Blur("none", point(1), 0.0, odds, doubt)
+def _none(refusal: str, odds: float = -np.inf) -> Blur:
+    return Blur("none", point(1), 0.0, odds, refusal)
 
 
 def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator[Blur]:
@@ -87,32 +87,32 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     region = best_region(photo.pixels, side := max(REGION, 6 * bound))
     if np.ptp(plane := photo.plane(region)) < 1e-3:
         return
-    witnesses = [plane]
+    regions = [plane]
     if math.prod(photo.pixels.shape[:2]) > 3 * plane.size:
-        witnesses.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
+        regions.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
     sharpest = float(np.quantile(photo.sharpness, 0.997))
 
     def shake(most: int) -> Blur | None:
         kernel = estimate_shake(plane, most, estimator)
         if spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6:
             return None
-        odds = np.mean([_shake_odds(seen, kernel, sharpest) for seen in witnesses])
+        odds = np.mean([_shake_odds(seen, kernel, sharpest) for seen in regions])
         return _as_estimated(kernel, float(odds))
 
     lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
     if lens.rings > 0.1:
         yield Blur("defocus", disk(lens.radius), lens.radius, min(9 * (lens.rings - 0.25), 7))
     line = fit_line(plane, bound)
-    straight = [_as_straight(line, witnesses)] if line.length > LEAST_LINE else []
+    straight = [_as_straight(line, regions)] if line.length > LEAST_LINE else []
     yield from straight if line.depth > PLAIN_LINE else []
-    # In a wide square an estimate may pick up far-off crumbs, which a narrow one leaves out.
+    # In a wide square an estimate may pick up far-off least_island, which a narrow one leaves out.
     narrow = [] if size or bound < 45 else [bound // 3]
     if (wide := shake(bound)) and narrow and wide.odds > SURE and _span(wide.kernel) > FULL * bound:
         wide = max(wide, shake(bound // 2) or wide, key=lambda blur: blur.odds)
     yield from filter(None, chain([wide], map(shake, narrow)))
     yield from straight
     if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):
-        odds = min(_softness_odds(seen, lens, sharpest) for seen in witnesses)
+        odds = min(_softness_odds(seen, lens, sharpest) for seen in regions)
         yield Blur("softness", gaussian(lens.sigma), lens.sigma, odds)
 
 
@@ -120,22 +120,28 @@ def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
     e = examine(plane, kernel)
     across, along = spreads(kernel)
     # A straight shake is the same turned round, so its zeros and the lack of edges must prove it.
-    straight = across < min(along / 3.5, 2) and e.imprint > 0.95 and sharpest < 0.22
+    straight = across < min(along / 3.5, 2) and e.spectral_match > 0.95 and sharpest < 0.22
     phase = max(e.phase, USUAL_PHASE) if straight else e.phase
     ringing = 8.2 * e.steepening + 0.57 * e.clipping
     # A spectrum that dips much less than the kernel's, or much more, has its shape from the scene.
-    imprinted = float(np.interp(e.imprint, [0, 0.7, 1.4, 2], [-13, 1.05, 2.1, -3]))
-    return 6.7 + imprinted + 84 * phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
+    matching = float(np.interp(e.spectral_match, [0, 0.7, 1.4, 2], [-13, 1.05, 2.1, -3]))
+    return 6.7 + matching + 84 * phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
 
 
 def _softness_odds(plane: Array, lens: Lens, sharpest: float) -> float:
     e, softness = examine(plane, gaussian(lens.sigma)), min(lens.softness, 2.5)
-    return -9.8 + 4.1 * min(e.imprint, 1.6) + 1.7 * softness - 1.4 * e.overshoot - 7.4 * sharpest
+    return (
+        -9.8
+        + 4.1 * min(e.spectral_match, 1.6)
+        + 1.7 * softness
+        - 1.4 * e.overshoot
+        - 7.4 * sharpest
+    )
 
 
-def _as_straight(line: Line, witnesses: list[Array]) -> Blur:
+def _as_straight(line: Line, regions: list[Array]) -> Blur:
     kernel = motion(line.length, line.degrees)
-    least = min(imprint(seen, kernel) for seen in witnesses)
+    least = min(spectral_match(seen, kernel) for seen in regions)
     return Blur("shake", kernel, line.length, min(9 * (least - 0.6), 4 * (line.depth - 1.4), 5))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .pyramid import (
     Gradients,
@@ -36,19 +36,19 @@ def _fitted(
     size: int,
     zooms: list[float],
     rounds: int,
-    price: float,
+    weight: float,
     start: Array | None = None,
 ) -> Array:
-    prices = iter(np.geomspace(price, LAST_PRICE, rounds * len(zooms)).tolist())
-    # A long shake is faint all along its path. It needs more ridge and less toll than a short
+    prices = iter(np.geomspace(weight, LAST_PRICE, rounds * len(zooms)).tolist())
+    # A long shake is faint all along its path. It needs more ridge and less l1 than a short
     # one, or its brightest point takes all the weight.
-    toll = 0.003 * min(1, 35 / size) ** 4
+    l1 = 0.003 * min(1, 35 / size) ** 4
 
     def improve(scale: Scale, kernel: Array) -> Array:
         for _ in range(rounds):
             fit = KernelFit(scale, _few_edges(scale, kernel, next(prices)))
             ridge = 1 + 0.05 * fit.energy * min(1, scale.side / 50)
-            kernel = tidy(fit.solve(kernel, ridge, toll, steps=60), floor=0.04, crumbs=0.02)
+            kernel = tidy(fit.solve(kernel, ridge, l1, steps=60), floor=0.04, least_island=0.02)
             kernel = off_the_rim(kernel) if scale.finest else kernel
         return kernel
 
@@ -56,8 +56,8 @@ def _fitted(
     return coarse_to_fine(blurred, size, improve, zooms, start, shrink=True)
 
 
-def _few_edges(scale: Scale, kernel: Array, price: float) -> Gradients:
-    """The gradients of the x that minimises ‖k ⊗ x − y‖² + price·‖∇x‖₀, by half-quadratic steps."""
+def _few_edges(scale: Scale, kernel: Array, weight: float) -> Gradients:
+    """The gradients of the x that minimises ‖k ⊗ x − y‖² + weight·‖∇x‖₀, by half-quadratic steps."""
     blur = scale.blur(kernel)
     data, power = scale.spectrum * blur.conj(), np.abs(blur) ** 2
 
@@ -66,11 +66,11 @@ def _few_edges(scale: Scale, kernel: Array, price: float) -> Gradients:
         kept = down * down + across * across >= least
         return down * kept, across * kept
 
-    latent, coupling = scale.blurred, 2 * price
+    latent, coupling = scale.blurred, 2 * weight
     while coupling <= 5:
-        pull = fft.rfft2(divergence(*strong(latent, price / coupling)))
+        pull = fft.rfft2(divergence(*strong(latent, weight / coupling)))
         latent = scale.inverse(
             (data + coupling * pull) * (1 / (power + coupling * scale.roughness))
         )
         coupling *= 2.5
-    return strong(latent, 0.3 * price)
+    return strong(latent, 0.3 * weight)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import WHOLE, Array, Window, to_unit
-from sfarl_tf.pictures.transparency import fill_hidden
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import WHOLE, Array, Window, to_unit
+from sfarl_tf.io.transparency import fill_hidden
 
 from .additions import LEAST_SIDE, inside_frame, stamps
 from .sharpness import pooled, sharpness_map

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.shapes import MAX_SIZE
-from sfarl_tf.pictures.pixels import Array
 
 from .blind import centred
 from .photograph import Photograph
@@ -38,5 +38,5 @@ def _refitted(plane: Array, restored: Array, kernel: Array) -> Array:
     fit = KernelFit(blurred, (down * kept, across * kept))
     if not fit.energy > 0:
         return kernel
-    better = fit.solve(kernel, ridge=3e-3 * fit.energy, toll=0, steps=100)
-    return centred(off_the_rim(tidy(better, floor=0.025, crumbs=0.02)), len(kernel))
+    better = fit.solve(kernel, ridge=3e-3 * fit.energy, l1=0, steps=100)
+    return centred(off_the_rim(tidy(better, floor=0.025, least_island=0.02)), len(kernel))

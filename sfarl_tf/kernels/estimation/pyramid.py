@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 from scipy import fft, ndimage
 
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import roughness, spectrum
-from sfarl_tf.pictures.pixels import Array
 
 from .window import best_region
 
@@ -70,12 +70,12 @@ class KernelFit:
         self.grid = (fft.next_fast_len(2 * side - 1, True),) * 2
         self.normal = spectrum(middle(auto, side - 1), self.grid).real
 
-    def solve(self, start: Array, ridge: float, toll: Array | float, steps: int = 30) -> Array:
-        """The minimum over k ≥ 0, with ridge·‖k‖² and Σ toll·k (in the edges' energy) added.
+    def solve(self, start: Array, ridge: float, l1: Array | float, steps: int = 30) -> Array:
+        """The minimum over k ≥ 0, with ridge·‖k‖² and Σ l1·k (in the edges' energy) added.
 
         By accelerated projected gradients.
         """
-        response, target = self.normal + ridge, self.target - toll * self.energy
+        response, target = self.normal + ridge, self.target - l1 * self.energy
         kernel = ahead = start
         for step in range(steps):
             effect = fft.irfft2(fft.rfft2(ahead, self.grid) * response, self.grid)
@@ -85,15 +85,15 @@ class KernelFit:
         return kernel
 
 
-def tidy(kernel: Array, floor: float, crumbs: float = 0.0) -> Array:
-    """Without values under `floor` of the peak, or islands under `crumbs` of the sum."""
+def tidy(kernel: Array, floor: float, least_island: float = 0.0) -> Array:
+    """Without values under `floor` of the peak, or islands under `least_island` of the sum."""
     if not kernel.max() > 0:
         return point(len(kernel))
     kernel = np.where(kernel >= floor * kernel.max(), kernel, 0)
-    if crumbs:
+    if least_island:
         islands = ndimage.label(kernel, np.ones((3, 3)))[0]
         masses = np.bincount(islands.ravel(), kernel.ravel())
-        kernel = kernel * (masses >= min(crumbs * kernel.sum(), masses.max()))[islands]
+        kernel = kernel * (masses >= min(least_island * kernel.sum(), masses.max()))[islands]
     return (kernel / kernel.sum()).astype(np.float32)
 
 

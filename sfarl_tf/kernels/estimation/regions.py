@@ -3,20 +3,20 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import spectrum
 from sfarl_tf.kernels.shapes import disk, normalise, on_canvas
-from sfarl_tf.pictures.pixels import Array
 
 from .defocus import fit_lens
 from .finding import Blur
 from .l0 import l0_from
-from .proof import examine, imprint
+from .verification import examine, spectral_match
 from .window import best_region
 
 WINDOW = 360  # the side of what is fitted
 LEAST_CONTRAST = 0.03
 CLEAR_RINGS = 0.6
-FITS = 0.18  # a kernel whose imprint is this near 1 is right here, and another fit only adds noise
+FITS = 0.18  # a kernel whose spectral_match is this near 1 is right here, and another fit only adds noise
 BAND = 0.1  # cycles a pixel: the detail that two estimates can be expected to share
 TRUST = 0.7  # a region holds fewer edges than the photograph, so its kernel is noisier
 
@@ -30,14 +30,16 @@ def refined(plane: Array, blur: Blur) -> Array:
     if blur.kind == "defocus":
         lens = fit_lens(part, 2 * blur.size)
         return disk(lens.radius) if lens.rings > CLEAR_RINGS else blur.kernel
-    if abs(imprint(part, blur.kernel) - 1) < FITS:
+    if abs(spectral_match(part, blur.kernel) - 1) < FITS:
         return blur.kernel
     own = _in_line(l0_from(part, blur.kernel), blur.kernel)
     usual = on_canvas(blur.kernel, len(own))
     # Left alone, a fit takes the region's own softness for shake. That shows as ringing.
     new, old = examine(part, own), examine(part, usual)
     calmer = new.overshoot < old.overshoot + 0.05 and new.clipping < old.clipping + 0.05
-    truer = new.phase > max(old.phase - 0.008, 0.005) and new.imprint > old.imprint - 0.1
+    truer = (
+        new.phase > max(old.phase - 0.008, 0.005) and new.spectral_match > old.spectral_match - 0.1
+    )
     return TRUST * own + (1 - TRUST) * usual if calmer and truer else blur.kernel
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import Array, to_unit
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import Array, to_unit
 
 BLOCK = 16
-SHARP = 0.43  # of made-up blurs, one in thirty measures more, at its burnt-out lights
+SHARP = 0.43  # of synthetic blurs, one in thirty measures more, at its burnt-out lights
 SUBJECT = 0.02  # the least share of the frame that counts as its subject
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import make_periodic
-from sfarl_tf.pictures.pixels import Array
 
 LEAST_LENGTH = 6
 BAND = 0.2  # cycles a pixel; beyond it there is mostly noise

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from sfarl_tf.pictures.colour import luma
-from sfarl_tf.pictures.pixels import WHOLE, Array, Window, to_unit
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import WHOLE, Array, Window, to_unit
 
 
 def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 from .edges import shock, threshold_for, usefulness
 from .pyramid import KernelFit, Scale, coarse_to_fine, divergence, gradients, tidy
@@ -37,7 +37,7 @@ def _improve(scale: Scale, kernel: Array) -> Array:
         kept = strength > weakest / 1.1**turn
         edges = edges[0] * kept, edges[1] * kept
         fit, pull = KernelFit(scale, edges), fft.rfft2(divergence(*edges))
-        kernel = tidy(fit.solve(kernel, RIDGE, toll=0.003), floor=0.04, crumbs=0.02)
+        kernel = tidy(fit.solve(kernel, RIDGE, l1=0.003), floor=0.04, least_island=0.02)
     return _detect_support(fit, kernel) if scale.finest else kernel
 
 
@@ -47,5 +47,5 @@ def _detect_support(fit: KernelFit, kernel: Array) -> Array:
         values = np.sort(kernel.ravel())
         jumps = np.diff(values) > values[-1] / (2 * len(kernel) * turn)
         support = kernel > values[jumps.argmax()]
-        kernel = fit.solve(kernel, RIDGE / 3, toll=0.005 * ~support, steps=60)
-    return tidy(kernel, floor=0.01, crumbs=0.005)
+        kernel = fit.solve(kernel, RIDGE / 3, l1=0.005 * ~support, steps=60)
+    return tidy(kernel, floor=0.01, least_island=0.005)

@@ -1,4 +1,4 @@
-"""Aᵀ(AAᵀ + ε)⁻¹ in place of Aᵀ, with an ε learned from clues to the noise and the kernel."""
+"""Aᵀ(AAᵀ + ε)⁻¹ in place of Aᵀ, with an ε learned from conditioning to the noise and the kernel."""
 
 from typing import Any
 
@@ -10,15 +10,15 @@ from sfarl_tf.model.gain import Gain
 from sfarl_tf.model.layer import Layer, serializable
 from sfarl_tf.model.operators import Blur
 
-CLUES = 3
+CONDITIONS = 3
 
 
-def blur_clues(power_of_y: Tensor, blur: Blur, seen: Tensor | float) -> Tensor:
+def blur_conditioning(power_of_y: Tensor, blur: Blur, seen: Tensor | float) -> Tensor:
     """[N, 3]: the noise level, and the kernel's thinness and spread.
 
     y is in grey levels, and `seen` of its pixels are real.
     """
-    power, roughness = blur.forth.power(), blur.fourier.roughness
+    power, roughness = blur.transfer.power(), blur.fourier.roughness
 
     def total(x: Tensor) -> Tensor:
         return tf.expand_dims(tf.reduce_mean(x, [1, 2]), 1)
@@ -39,11 +39,13 @@ def blur_clues(power_of_y: Tensor, blur: Blur, seen: Tensor | float) -> Tensor:
 class Inverse(Layer):
     """ε = flat + rough·|∇|², both of which start in proportion to the noise."""
 
-    def __init__(self, flat: float, rough: float, clues: int = CLUES, **kwargs: Any) -> None:
-        super().__init__({"flat": flat, "rough": rough, "clues": clues}, **kwargs)
-        self.flat, self.rough = Gain(flat, clues, 1.0), Gain(rough, clues, 1.0)
-        self.thinning = Gain(1, clues)
+    def __init__(
+        self, flat: float, rough: float, conditioning: int = CONDITIONS, **kwargs: Any
+    ) -> None:
+        super().__init__({"flat": flat, "rough": rough, "conditioning": conditioning}, **kwargs)
+        self.flat, self.rough = Gain(flat, conditioning, 1.0), Gain(rough, conditioning, 1.0)
+        self.thinning = Gain(1, conditioning)
 
-    def tune(self, blur: Blur, clues: Tensor) -> Blur:
-        thinning = 0.2 * tf.math.log(self.thinning(clues))
-        return blur.inverted(self.flat(clues), self.rough(clues), thinning)
+    def tune(self, blur: Blur, conditioning: Tensor) -> Blur:
+        thinning = 0.2 * tf.math.log(self.thinning(conditioning))
+        return blur.inverted(self.flat(conditioning), self.rough(conditioning), thinning)

@@ -7,18 +7,18 @@ import numpy as np
 import tensorflow as tf
 from tensorflow import Tensor
 
+from sfarl_tf.config.architecture import GatedArchitecture
+from sfarl_tf.io.colour import OPPONENT
 from sfarl_tf.model.borders import at_least, length
 from sfarl_tf.model.operators import Identity
 from sfarl_tf.model.stage import Problem, box
-from sfarl_tf.pictures.colour import OPPONENT
-from sfarl_tf.specs.architecture import GatedArchitecture
 
 # Haar's bands, scaled so that a photograph's come to about the range of the gates.
 DETAIL = 9 * np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 BANDS = DETAIL / [[3], [1], [1], [1]]
 
 
-class Folded:
+class HaarSpace:
     """Each 2×2 block of each opponent colour becomes its mean and three differences.
 
     A plane takes the place of a colour picture's brightness, so both kinds of model can start
@@ -27,30 +27,30 @@ class Folded:
 
     def __init__(self, architecture: GatedArchitecture) -> None:
         channels, width, self.grid = architecture.channels, architecture.width, architecture.grid
-        self.box = architecture.box
+        self.box, self.state_shape = architecture.box, (None, None, None, width)
         colours = OPPONENT / np.linalg.norm(OPPONENT, axis=1, keepdims=True)
         colours = colours if channels == 3 else colours[:1].sum(1, keepdims=True)
-        fold = np.einsum("bp,oc->pcob", BANDS, colours).reshape(4 * channels, -1)
-        memory = 0, width - len(fold)
-        self.fold = np.pad(fold, [(0, 0), memory]).reshape(2, 2, channels, width).astype("f")
-        self.unfold = np.pad(np.linalg.inv(fold), [memory, (0, 0)])[None, None].astype("f")
+        haar = np.einsum("bp,oc->pcob", BANDS, colours).reshape(4 * channels, -1)
+        memory = 0, width - len(haar)
+        self.haar = np.pad(haar, [(0, 0), memory]).reshape(2, 2, channels, width).astype("f")
+        self.inverse_haar = np.pad(np.linalg.inv(haar), [memory, (0, 0)])[None, None].astype("f")
         # A σ that is given starts in the last channel, as its square root.
         self.hint = 3 * math.sqrt(colours[0, 0] * math.sqrt(3)) * np.eye(width, dtype="f")[-1]
 
     def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
-        y = tf.nn.conv2d(self.on_grid(inputs["image"]) - 0.5, self.fold, 2, "VALID")
+        y = tf.nn.conv2d(self.on_grid(inputs["image"]) - 0.5, self.haar, 2, "VALID")
         if "sigma" in inputs:
             y += tf.sqrt(tf.reshape(inputs["sigma"], [-1, 1, 1, 1])) * self.hint
         return Problem(y, Identity(), self.picture_of(inputs["image"]))
 
-    def unfolded(self, x: Tensor) -> Tensor:
-        return tf.nn.depth_to_space(tf.nn.conv2d(x, self.unfold, 1, "VALID"), 2)
+    def inverse_transform(self, x: Tensor) -> Tensor:
+        return tf.nn.depth_to_space(tf.nn.conv2d(x, self.inverse_haar, 1, "VALID"), 2)
 
     def picture_of(self, image: Tensor) -> Callable[[Tensor], Tensor]:
         """The box has no simple form in the state, so it is applied on the way out."""
 
         def picture(x: Tensor) -> Tensor:
-            x = self.unfolded(x)[:, : length(image, 1), : length(image, 2)] + 0.5
+            x = self.inverse_transform(x)[:, : length(image, 1), : length(image, 2)] + 0.5
             # Outside the box the true gradient is zero, and a model that strayed would stay there.
             return tf.grad_pass_through(lambda x: box(x, image))(x) if self.box else x
 
@@ -64,4 +64,4 @@ class Folded:
         padded = tf.pad(image, [[0, 0], [0, below], [0, right], [0, 0]], "REFLECT")
         # TFLite's converter must see the number of channels, which a dynamic pad hides.
         size = length(image, 1) + below, length(image, 2) + right
-        return tf.reshape(padded, [-1, *size, self.fold.shape[2]])
+        return tf.reshape(padded, [-1, *size, self.haar.shape[2]])

@@ -1,71 +1,79 @@
-"""The filters and the influence of a gated term. A phone's GPU has every operator here."""
+"""The filters and the influence function of a gated term, in operators that a phone's GPU has."""
 
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
+from keras import ops
 from numpy.random import Generator
 from tensorflow import Tensor
 
-from sfarl_tf.model import forms
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.model import implementations
 from sfarl_tf.model.borders import length
 from sfarl_tf.model.layer import Layer, serializable
-from sfarl_tf.pictures.pixels import Array
 
-OPEN = 6.0  # the response that opens a gate fully: ReLU6 is the clip that runtimes fuse
-# An optimizer's jitter goes straight into the result through the picture's channels, so the way
-# back to those is weaker than to the memory.
-PICTURE_SHARE = 0.15
+OPEN = 6.0  # the response that opens a gate fully; runtimes fuse ReLU6 into a convolution
+# The state's first 12 channels hold the picture, where an optimizer's jitter goes straight into
+# the result. So the output projection onto them is scaled down, and that onto the memory is not.
+PICTURE_CHANNELS, PICTURE_SHARE = 12, 0.15
 
 
 @serializable
 class Gate(Layer):
-    """Half of the responses scale the other half."""
+    """The influence function: half of the filters' responses scale the other half."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__({}, **kwargs)
 
     def call(self, responses: tuple[Tensor, Tensor]) -> Tensor:
         values, gates = responses
-        return values * tf.nn.relu6(gates)
+        return values * ops.relu6(gates)
 
 
 @serializable
 class PooledFilters(Layer):
-    """`count` 3×3 filters on the state averaged down by `pooling`, with a 1×1 way back."""
+    """`count` 3×3 filters on the state averaged down by `pooling`, and a 1×1 output projection.
 
-    def __init__(
-        self, width: int, count: int, pooling: int = 1, seed: int = 0, **kwargs: Any
-    ) -> None:
-        arguments = {"width": width, "count": count, "pooling": pooling, "seed": seed}
-        super().__init__(arguments, **kwargs)
-        self.count, self.pooling, rng = count, pooling, np.random.default_rng(seed)
-        forth = orthogonal(9 * width, count, rng).reshape(3, 3, width, count)
-        forth[:, :, :12:4] -= forth[:, :, :12:4].mean((0, 1))  # start blind to the local colour
-        self.forth = self.add_value("forth", forth)
+    The convolutions run at the precision of the layer's dtype policy.
+    """
+
+    def __init__(self, count: int, pooling: int = 1, seed: int = 0, **kwargs: Any) -> None:
+        super().__init__({"count": count, "pooling": pooling, "seed": seed}, **kwargs)
+        self.count, self.pooling, self.seed = count, pooling, seed
+
+    def build(self, input_shape: Any) -> None:
+        width, count, rng = input_shape[-1], self.count, np.random.default_rng(self.seed)
+        kernel = orthogonal(9 * width, count, rng).reshape(3, 3, width, count)
+        means = kernel[:, :, :PICTURE_CHANNELS:4]  # the filters start blind to the local colour
+        means -= means.mean((0, 1))
+        self.kernel = self.add_value("kernel", kernel)
         self.bias = self.add_value("bias", np.zeros(count // 2))
-        self.back_gains = np.where(np.arange(width) < 12, PICTURE_SHARE, 1).astype("f") / OPEN
-        back = 0.2 * orthogonal(count // 2, width, rng)
-        self.way_back = self.add_value("way_back", back[None, None])
+        projection = 0.2 * orthogonal(count // 2, width, rng)
+        self.projection = self.add_value("projection", projection[None, None])
+        shares = np.where(np.arange(width) < PICTURE_CHANNELS, PICTURE_SHARE, 1)
+        self.gains = shares.astype("f") / OPEN
 
     def convolutions(self) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:
-        """Kernels and biases that make the gate value × clip(gate + 0.5, 0, 1); the way back.
+        """The values' kernel and bias, the gates' kernel and bias, and the output projection.
 
-        A gate's bias is not learned: it would shut whole stages for good, early in a long run.
+        They are scaled so that a gate gives value × clip(gate + 0.5, 0, 1). The gates' bias is
+        fixed, because a learned one shuts whole stages for good early in a long run.
         """
-        (values, gates), ajar = tf.split(self.forth, 2, 3), tf.fill(self.bias.shape, OPEN / 2)
+        (values, gates), half = tf.split(self.kernel, 2, 3), tf.fill(self.bias.shape, OPEN / 2)
         bias = tf.convert_to_tensor(self.bias)
-        return (values, bias), (OPEN * gates, ajar), self.way_back * self.back_gains
+        return (values, bias), (OPEN * gates, half), self.projection * self.gains
 
     def call(self, x: Tensor) -> tuple[Tensor, ...]:
-        x = tf.cast(x, forms.current.get().precision)
+        x = tf.cast(x, implementations.current.get().precision or self.compute_dtype)
         if self.pooling > 1:
             x = tf.nn.avg_pool2d(x, self.pooling, self.pooling, "VALID")
         return tuple(
             tf.nn.bias_add(convolve(x, f), tf.cast(b, x.dtype)) for f, b in self.convolutions()[:2]
         )
 
-    def back(self, z: Tensor) -> Tensor:
+    def transposed(self, z: Tensor) -> Tensor:
+        """The output projection, which takes the place of the paper's transposed filters."""
         x = tf.cast(convolve(z, self.convolutions()[2]), tf.float32)
         if self.pooling > 1:
             x = tf.image.resize(x, [length(x, axis) * self.pooling for axis in (1, 2)])
@@ -74,8 +82,8 @@ class PooledFilters(Layer):
 
 def convolve(x: Tensor, kernel: Tensor) -> Tensor:
     kernel = tf.cast(kernel, x.dtype)
-    if x.shape[0] in (1, None) and (forms.current.get().on_cpu or tf.executing_eagerly()):
-        # Without AVX-512, oneDNN takes a thousand times longer for a batch of one. Not this way.
+    if x.shape[0] in (1, None) and (implementations.current.get().on_cpu or tf.executing_eagerly()):
+        # Without AVX-512, oneDNN's plain convolution is a thousand times slower on a batch of one.
         size = [*(length(x, axis) for axis in range(3)), kernel.shape[3]]
         return tf.nn.conv2d_transpose(x, tf.transpose(kernel[::-1, ::-1], [0, 1, 3, 2]), size, 1)
     return tf.nn.conv2d(x, kernel, 1, "SAME")

@@ -8,11 +8,11 @@ import tensorflow as tf
 from tensorflow import Tensor
 
 from sfarl_tf.model.borders import length
-from sfarl_tf.model.gated.space import Folded
+from sfarl_tf.model.gated.space import HaarSpace
 from sfarl_tf.model.layer import Layer, serializable
 from sfarl_tf.model.operators import Identity
 from sfarl_tf.model.stage import Problem
-from sfarl_tf.pictures.noise_model import BANDS, JPEG, REACH, SIZE, TONES
+from sfarl_tf.noise.noise_model import BANDS, JPEG, REACH, SIZE, TONES
 
 MAPS = len(BANDS) + SIZE - JPEG
 # Noise whose reach is below FAINT is amplified to about that, by at most 10.
@@ -27,7 +27,7 @@ RISES = np.diff(_AT_TONES, axis=0, prepend=0).astype("f")
 
 
 @dataclass
-class Noisy(Problem):
+class NoiseProblem(Problem):
     noise: Tensor  # [N, 14]
     maps: Tensor  # [N, h, w, 6]: the square root of the noise model, looked up at each tone
 
@@ -39,13 +39,13 @@ def tone_ramps(image: Tensor, pooling: int) -> Tensor:
     return tf.clip_by_value(tf.nn.conv2d(image, kernel, pooling, "VALID") + OFFSETS, 0.0, 1.0)
 
 
-class NoiseSpace(Folded):
+class NoiseSpace(HaarSpace):
     """The stages see faint noise amplified, and may change a pixel only as far as noise reaches.
 
     So one set of weights serves 16-bit pictures too, and with no noise nothing changes at all.
     """
 
-    def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Noisy:
+    def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> NoiseProblem:
         image, noise = inputs["image"], inputs["noise"]
         reach = tf.reshape(tf.reduce_max(noise * REACH, 1), [-1, 1, 1, 1])
         gain = tf.sqrt(1 + FAINT**2 / (reach * reach + FAINTEST**2))
@@ -54,7 +54,7 @@ class NoiseSpace(Folded):
         means = tf.nn.avg_pool2d(padded, self.grid, self.grid, "VALID")
         smooth = tf.image.resize(means, [length(padded, 1), length(padded, 2)])
         amplified = smooth + gain * (padded - smooth)
-        y = tf.nn.conv2d(amplified - 0.5, self.fold, 2, "VALID")
+        y = tf.nn.conv2d(amplified - 0.5, self.haar, 2, "VALID")
 
         roots = tf.sqrt(noise * gain[:, 0, 0] + ROOT_OFFSET)
         first, low, high = (tf.reshape(roots @ rise, [-1, 1, 1, MAPS]) for rise in RISES)
@@ -62,10 +62,10 @@ class NoiseSpace(Folded):
         maps = first + low * ramps[..., :1] + high * ramps[..., 1:]
 
         def picture(x: Tensor) -> Tensor:
-            change = (self.unfolded(x) + 0.5 - amplified) / gain
+            change = (self.inverse_transform(x) + 0.5 - amplified) / gain
             return image + _within(change[:, : length(image, 1), : length(image, 2)], reach)
 
-        return Noisy(y, Identity(), picture, noise, maps)
+        return NoiseProblem(y, Identity(), picture, noise, maps)
 
 
 @tf.custom_gradient
@@ -83,13 +83,16 @@ def _within(change: Tensor, reach: Tensor) -> tuple[Tensor, Any]:
 class NoiseStart(Layer):
     """The stages start from y, with a learned mixture of the noise maps in their memory."""
 
-    def __init__(self, width: int, channels: int, **kwargs: Any) -> None:
-        super().__init__({"width": width, "channels": channels}, **kwargs)
-        self.memory = (np.arange(width) >= 4 * channels).astype("f")
-        self.mixture = self.add_value("mixture", np.zeros((1, 1, MAPS, width)))
+    def __init__(self, channels: int, **kwargs: Any) -> None:
+        super().__init__({"channels": channels}, **kwargs)
+        self.channels = channels
+
+    def build(self, input_shape: Any) -> None:
+        self.memory = (np.arange(input_shape[-1]) >= 4 * self.channels).astype("f")
+        self.mixture = self.add_value("mixture", np.zeros((1, 1, MAPS, input_shape[-1])))
 
     def kernel(self) -> Tensor:
         return self.mixture * (3 * self.memory)  # the maps are about a third of the state's range
 
-    def call(self, problem: Noisy) -> Tensor:
+    def call(self, problem: NoiseProblem) -> Tensor:
         return problem.y + tf.einsum("nhwm,mc->nhwc", problem.maps, self.kernel()[0, 0])

@@ -11,11 +11,11 @@ import tensorflow as tf
 from scipy.fft import dct
 from tensorflow import Tensor
 
+from sfarl_tf.io.colour import OPPONENT, YCBCR
+from sfarl_tf.io.pixels import Array
 from sfarl_tf.model.gated.term import convolve, orthogonal
-from sfarl_tf.model.layer import Layer, serializable
-from sfarl_tf.pictures.colour import OPPONENT, YCBCR
-from sfarl_tf.pictures.noise_model import SIZE
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.model.layer import Layer, Shape, serializable
+from sfarl_tf.noise.noise_model import SIZE
 
 from .conditioning import tone_ramps
 
@@ -37,7 +37,13 @@ class NoiseEstimator(Layer):
 
     def __init__(self, seed: int = 0, **kwargs: Any) -> None:
         super().__init__({"seed": seed}, **kwargs)
-        rng = np.random.default_rng(seed)
+        self.seed = seed
+
+    def compute_output_shape(self, input_shape: Shape) -> Shape:
+        return input_shape[0], SIZE
+
+    def build(self, input_shape: Shape) -> None:
+        rng = np.random.default_rng(self.seed)
         self.filters = [self.add_value(name, _cosines()) for name in ("fine", "coarse")]
         shapes = {
             "features": (1, 1, 2 * FILTERS + PEAKS + 2 + len(FREQUENCIES), WIDTH),

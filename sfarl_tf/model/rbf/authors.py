@@ -8,7 +8,7 @@ import numpy as np
 import scipy.io
 
 from sfarl_tf.errors import SfarlError, cause, naming
-from sfarl_tf.files import read_bytes
+from sfarl_tf.io.files import read_bytes
 from sfarl_tf.model.sfarl import SFARL
 
 from .term import RbfTerm

@@ -18,7 +18,7 @@ import tensorflow as tf
 from threadpoolctl import ThreadpoolController
 
 from sfarl_tf.cores import cores
-from sfarl_tf.pictures.pixels import Array
+from sfarl_tf.io.pixels import Array
 
 CHUNK = 224  # pixels whose responses fit the first-level cache
 compiled = numba.njit(nogil=True, cache=True, fastmath={"contract", "reassoc"}, error_model="numpy")

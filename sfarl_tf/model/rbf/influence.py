@@ -7,8 +7,8 @@ import numpy as np
 import tensorflow as tf
 from tensorflow import Tensor
 
-from sfarl_tf.model import forms
-from sfarl_tf.model.layer import Layer, serializable
+from sfarl_tf.model import implementations
+from sfarl_tf.model.layer import Layer, Shape, serializable
 
 
 @serializable
@@ -42,8 +42,10 @@ class Rbfs(Layer):
         curve = slope * self.centres
         if start == "lorentzian":
             curve = curve / (1 + (self.centres / 30) ** 2)
-        weights = curve / (gain * math.sqrt(2 * math.pi))
-        self.rbf_weights = self.add_value("rbf_weights", np.tile(weights, (count, 1)))
+        self._start = curve / (gain * math.sqrt(2 * math.pi))
+
+    def build(self, input_shape: Shape) -> None:
+        self.rbf_weights = self.add_value("rbf_weights", np.tile(self._start, (self.count, 1)))
 
     def table(self) -> Tensor:
         return tf.matmul(self.rbf_weights, self.basis)
@@ -54,7 +56,7 @@ class Rbfs(Layer):
         position = tf.clip_by_value(z * (1 / self.step) + last / 2, 0.0, float(last))
         below = tf.minimum(tf.floor(tf.stop_gradient(position)), last - 1.0)
         # The clamp keeps a NaN from becoming an index outside the table.
-        kind = forms.current.get().index_type
+        kind = implementations.current.get().index_type
         index = tf.maximum(tf.cast(below, kind), 0) + np.arange(self.count, dtype=kind) * (last + 1)
         table = tf.reshape(self.table(), [-1])
         low, high = tf.gather(table, index), tf.gather(table, index + 1)

@@ -3,16 +3,16 @@
 import tensorflow as tf
 from tensorflow import Tensor
 
-from sfarl_tf.model.blur.surround import surround
+from sfarl_tf.config.architecture import RbfArchitecture
+from sfarl_tf.model.blur.boundary import extend_boundary
 from sfarl_tf.model.borders import at_least, length
 from sfarl_tf.model.operators import Blur, Identity, ZeroPaddedBlur, unit_kernel
 from sfarl_tf.model.stage import Problem
-from sfarl_tf.specs.architecture import RbfArchitecture
 
 
 class Planes:
     def __init__(self, architecture: RbfArchitecture) -> None:
-        self.architecture = architecture
+        self.architecture, self.state_shape = architecture, (None, None, None)
         self.least = (architecture.size - 1) * max(architecture.dilations) + 1
 
     def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
@@ -28,5 +28,5 @@ class Planes:
         kernel, size = unit_kernel(inputs["kernel"]), (length(y, 1), length(y, 2))
         if self.architecture.border == "zero":
             return Problem(y, ZeroPaddedBlur(kernel, *size), picture)
-        y, blur = (y, Blur(kernel, *size)) if periodic else surround(y, kernel)
+        y, blur = (y, Blur(kernel, *size)) if periodic else extend_boundary(y, kernel)
         return Problem(y, blur, picture)

@@ -10,7 +10,7 @@ from skimage.color import rgb2ycbcr
 from skimage.restoration import wiener
 
 from sfarl_tf import Restorer, kernels
-from sfarl_tf.pictures.metrics import psnr, score
+from sfarl_tf.metrics import psnr, score
 
 
 @pytest.mark.parametrize("kernel", [SHAKE, 7 * SHAKE[1:, 3:], np.pad(SHAKE, ((0, 9), (6, 0)))])

@@ -10,8 +10,8 @@ from scipy import ndimage
 from skimage.restoration import denoise_nl_means
 
 from sfarl_tf import Restorer
-from sfarl_tf.pictures.metrics import psnr
-from sfarl_tf.pictures.noise_level import estimate_sigma
+from sfarl_tf.metrics import psnr
+from sfarl_tf.noise.level import estimate_sigma
 
 restorer = cache(Restorer)
 

@@ -10,8 +10,8 @@ from PIL import Image, ImageFilter
 from scipy import ndimage
 
 from sfarl_tf import Restorer, restore
-from sfarl_tf.pictures import noise_model
-from sfarl_tf.pictures.colour import luma
+from sfarl_tf.io.colour import luma
+from sfarl_tf.noise import noise_model
 
 SMOOTH = ndimage.gaussian_filter(skimage.data.camera()[100:356, 150:406] / 255, 3)
 

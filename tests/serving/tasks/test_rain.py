@@ -8,10 +8,10 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 from sfarl_tf import Restorer
-from sfarl_tf.pictures import Picture
-from sfarl_tf.pictures.metrics import psnr
+from sfarl_tf.config.shipped import shipped
+from sfarl_tf.io import Picture
+from sfarl_tf.metrics import psnr
 from sfarl_tf.serving.tasks import Hints
-from sfarl_tf.specs.shipped import shipped
 
 CLEAN = photo(200, 224)
 DERAIN = Restorer.for_task("derain")

@@ -3,8 +3,8 @@ import onnx
 from helpers import photo, rainy
 
 from sfarl_tf import Restorer
+from sfarl_tf.config.shipped import shipped
 from sfarl_tf.serving.tasks import TASKS, Task, Treatment
-from sfarl_tf.specs.shipped import shipped
 
 
 def test_a_new_task_is_one_class_and_one_row(tmp_path, monkeypatch):

@@ -1,0 +1,99 @@
+"""Many jobs through one restorer, with reading and writing beside the inference."""
+
+import itertools
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from sfarl_tf.errors import SfarlError, UsageError
+from sfarl_tf.io.files import read_bytes, sweep_drafts
+from sfarl_tf.io.ledger import Ledger
+
+from ..auto import open_restorer
+from ..runtime.session import Model
+from ..tasks import TASKS, AnyRestorer
+from .delivery import Delivery, Outcome
+from .pipeline import Options, Product, by_kernel, produce, stream
+from .plan import PIPE, Job
+
+IN_FLIGHT = 2  # one in the model and one at the disk; more would only take memory
+
+
+@dataclass(frozen=True)
+class Batch:
+    task: str
+    model: str | None = None  # None lets the task choose for each picture
+    settings: dict[str, Any] = field(default_factory=dict)  # the Restorer's
+    options: Options = field(default_factory=Options)
+    kernel: str | None = None  # one for every job
+    overwrite: bool = False
+    scheduler: str | None = None
+
+    @property
+    def model_name(self) -> str:
+        return self.model or (TASKS[self.task].models[0] if self.task in TASKS else "auto")
+
+    def start(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
+        """A bad model or kernel fails now, and once. The work is done as the result is read."""
+        options = by_kernel(self.options)
+        options(self.kernel)
+        model = self._checked_model(any(job.kernel for job in jobs))
+        ledgers = cache(Ledger)
+        deliveries = [Delivery(job, self.options, self.overwrite, ledgers) for job in jobs]
+        settled = {each.job: outcome for each in deliveries if (outcome := each.without_work())}
+        pending = [each for each in deliveries if each.job not in settled]
+        pending.sort(key=lambda each: each.job.source)
+        if self.scheduler:
+            from . import cluster, remote
+
+            def request(job: Job) -> str:
+                own = options(job.kernel)
+                return remote.request(self.task, self.settings, own, str(job.source), job.format)
+
+            data = model.data if model else None
+            running = cluster.run_on_cluster(pending, self.scheduler, data, request)
+        else:
+            restorer = open_restorer(self.task, self.model, self.settings)
+            running = self._run_here(pending, restorer, options)
+        sweep_drafts(each.job.target for each in pending if not self.options.dry_run)
+        return itertools.chain(settled.values(), running)
+
+    def _checked_model(self, kernels: bool) -> Model | None:
+        if self.model is None:
+            return None
+        about = (model := Model(self.model)).metadata
+        if about.task != self.task:
+            raise SfarlError(
+                f"{self.model}: is a {about.task} model, and this is `sfarl {self.task}`"
+            )
+        for name, given in (("kernel", kernels), ("sigma", self.options.hints.sigma is not None)):
+            if given and not about.takes(name):
+                raise UsageError(f"{self.model}: finds the damage itself, and takes no --{name}")
+        return model
+
+    def _run_here(
+        self,
+        pending: Sequence[Delivery],
+        restorer: AnyRestorer,
+        options: Callable[[str | None], Options],
+    ) -> Iterator[Outcome]:
+        def work(delivery: Delivery) -> Outcome:
+            job = delivery.begin()
+
+            def make() -> Product:
+                if streamed := stream(restorer, options(job.kernel), job, delivery.draft):
+                    return streamed
+                data = sys.stdin.buffer.read() if job.source == PIPE else read_bytes(job.source)
+                return produce(restorer, options(job.kernel), str(job.source), job.format, data)
+
+            return delivery.deliver(make)
+
+        pool = ThreadPoolExecutor(IN_FLIGHT)
+        try:
+            for future in as_completed([pool.submit(work, each) for each in pending]):
+                yield future.result()
+        finally:
+            pool.shutdown(cancel_futures=True)

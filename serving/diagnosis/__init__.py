@@ -1,0 +1,1 @@
+"""Finding what is wrong with a picture. Kernel estimation is in `sfarl_tf/kernels/`."""

@@ -1,0 +1,1 @@
+"""Classical filters that run before or after a model."""

@@ -1,0 +1,55 @@
+"""Deblurring in colour, for little more than the cost of grey.
+
+A camera records chroma coarsely, so it is deblurred at a fraction of the size. Its finest edges
+then follow luma's, as far as the two go together there (He and Sun's fast guided filter, 2015).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from PIL import Image
+
+from sfarl_tf import kernels
+from sfarl_tf.io import colour
+from sfarl_tf.io.pixels import Array
+
+from .guided import guided_filter
+
+MOST_REDUCTION, LEAST_SIDE = 4, 96
+
+
+def with_coarse_chroma(
+    restore: Callable[[Array, Array], Array], values: Array, kernel: Array
+) -> Array:
+    """`restore` deblurs one plane by a kernel."""
+    planes, (height, width) = colour.split(values, "ycbcr"), values.shape[:2]
+    factor = min(max(min(height, width) // LEAST_SIDE, 1), MOST_REDUCTION)
+    luma = restore(planes[0], kernel)
+
+    def down(plane: Array) -> Array:
+        margins = (0, -height % factor), (0, -width % factor)
+        return np.asarray(Image.fromarray(np.pad(plane, margins, "edge")).reduce(factor))
+
+    def up(plane: Array) -> Array:
+        size = plane.shape[1] * factor, plane.shape[0] * factor
+        large = Image.fromarray(plane).resize(size, Image.Resampling.BILINEAR)
+        return np.asarray(large)[:height, :width]
+
+    guide, change = down(luma), luma - planes[0]
+    fine, coarse_kernel, results = change - up(down(change)), _reduced(kernel, factor), [luma]
+    for plane in planes[1:]:
+        sharp = restore(blurred := down(plane), coarse_kernel)
+        results.append(
+            plane + up(sharp - blurred) + up(guided_filter(guide, sharp, 3, 1e-3)[0]) * fine
+        )
+    return colour.merge(values, planes, np.stack(results), "ycbcr")
+
+
+def _reduced(kernel: Array, factor: int) -> Array:
+    """Each weight shared between its four nearest coarse pixels."""
+    reach = -(-(max(kernel.shape) // 2) // factor)
+    offsets = ((np.arange(n) - (n - 1) // 2) / factor for n in kernel.shape)
+    rows, columns = (
+        np.maximum(1 - abs(x[:, None] - np.arange(-reach, reach + 1)), 0) for x in offsets
+    )
+    return kernels.normalise(np.einsum("ia,ib->ab", rows, np.einsum("ij,jb->ib", kernel, columns)))

@@ -1,0 +1,65 @@
+"""Pictures that people measure: restored on the models' scale, and given back in their own."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from PIL import Image
+
+from sfarl_tf.config.metadata import Metadata
+from sfarl_tf.io import Picture
+from sfarl_tf.io.pixels import Array, is_grey
+from sfarl_tf.io.units import Survey, Units
+
+from ..tasks import Hints, Restored
+
+CELL, REGION = 4, 8.0  # pixels; the mean is kept under a Gaussian of this σ
+
+
+def units_for(pixels: Array, hints: Hints, model: Metadata) -> Units | None:
+    """None for an ordinary photograph."""
+    may_be_dim = model.stretches and (pixels.ndim == 2 or is_grey(pixels))
+    if pixels.dtype == np.uint8 and not (hints.units or may_be_dim):
+        return None
+    units = hints.units or Survey().add(pixels).units()
+    units = units.stretched() if model.stretches else units
+    return units if hints.units or units.scaled or units.missing(pixels).any() else None
+
+
+def in_true_units(
+    treat: Callable[[Picture, Hints], Restored],
+    picture: Picture,
+    hints: Hints,
+    units: Units,
+    keep_means: bool,
+) -> Restored:
+    pixels, levels = picture.pixels, 255 * units.grey_level / (units.high - units.low)
+    values, seen = units.to_values(pixels), ~np.atleast_3d(units.missing(pixels)).any(2)
+    seen &= picture.alpha is None or not picture.alpha.any() or picture.alpha != 0
+    sigma = hints.sigma and min(hints.sigma * levels, 255)
+    restored = treat(Picture(values, np.asarray(seen, np.uint8)), replace(hints, sigma=sigma))
+    if facts := restored.findings.facts:
+        facts = facts | ({"sigma": facts["sigma"] / levels} if facts.get("sigma") else {})
+        if table := facts.get("noise"):
+            facts["noise"] = {
+                k: np.round(np.divide(v, levels), 3).tolist() for k, v in table.items()
+            }
+        restored = restored._replace(findings=replace(restored.findings, facts=facts))
+    if not restored.changed:
+        return restored._replace(picture=picture)
+    change = restored.picture.pixels - values
+    for plane in np.moveaxis(np.atleast_3d(change), 2, 0) if keep_means else ():
+        plane -= _regional_mean(plane) * seen
+    return restored._replace(
+        picture=replace(picture, pixels=units.changed(pixels, change, keep_means))
+    )
+
+
+def _regional_mean(plane: Array) -> Array:
+    from scipy.ndimage import gaussian_filter
+
+    height, width = plane.shape
+    cells = Image.fromarray(np.ascontiguousarray(plane)).reduce(CELL)
+    smooth = Image.fromarray(gaussian_filter(np.asarray(cells), REGION / CELL))
+    box = 0, 0, width / CELL, height / CELL
+    return np.asarray(smooth.resize((width, height), Image.Resampling.BILINEAR, box))

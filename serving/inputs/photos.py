@@ -1,0 +1,81 @@
+"""Converts what a program passes in to a `Picture`, and the result back to the same kind."""
+
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from PIL import Image
+
+from sfarl_tf.errors import SfarlError, SfarlWarning
+from sfarl_tf.io import Picture, from_pil, read_picture, to_pil
+from sfarl_tf.io.orientation import changed
+from sfarl_tf.io.pixels import Array, from_unit, to_unit
+
+from ..tasks import AnyRestorer, Hints
+
+Photo = TypeVar("Photo", Array, Image.Image, bytes)
+
+
+def restore_photo(restorer: AnyRestorer, photo: Any, hints: Hints, axes: str | None) -> Any:
+    """Restore an array, an image, a path or a file's bytes. `restore` says what each gives."""
+    if axes is not None:
+        from .stacks import restore_array
+
+        return restore_array(restorer, _numbers(photo), axes, hints)
+    if isinstance(photo, bytes | bytearray | memoryview):
+        from ..batch.pipeline import Options, produce
+
+        made = produce(restorer, Options(hints), "the picture", None, bytes(photo))
+        _warn("the picture", made.notes if made.changed else [])
+        return made.data
+    if isinstance(photo, str | os.PathLike):
+        return to_pil(restorer.treat(_one_image(Path(photo)), hints).picture)
+    return _in_kind(photo, lambda picture: restorer.treat(picture, hints).picture)
+
+
+def _one_image(path: Path) -> Picture:
+    """The file's picture, cut down to what a PIL image holds."""
+    picture = read_picture(path)
+    lost = picture.notes + ["only its first frame is restored"] * bool(picture.animation)
+    if picture.channels.ndim == 3 and picture.pixels.itemsize > 1:
+        lost.append("a PIL image holds its colours at 8 bits; pass its bytes to keep more")
+        picture = changed(picture, lambda x: from_unit(to_unit(x), np.uint8))
+    _warn(path, lost)
+    return picture
+
+
+def _warn(subject: object, notes: list[str]) -> None:
+    if notes:
+        warnings.warn(f"{subject}: {'; '.join(notes)}", SfarlWarning, stacklevel=4)
+
+
+def _in_kind(photo: Any, restore: Callable[[Picture], Picture]) -> Array | Image.Image:
+    if isinstance(photo, Image.Image):
+        return to_pil(restore(from_pil(photo)))
+    channels = np.atleast_3d(_checked(photo))
+    colours = channels[..., 0] if channels.shape[2] == 1 else channels[..., :3]
+    alpha = channels[..., 3] if channels.shape[2] == 4 else None
+    restored = restore(Picture(colours, alpha)).pixels
+    return np.dstack([restored, channels[..., 3:]]).reshape(photo.shape)
+
+
+def _numbers(photo: Any) -> Array:
+    if not isinstance(photo, np.ndarray):
+        raise SfarlError(f"the picture must be a NumPy array, not {type(photo).__name__}")
+    if photo.dtype.kind not in "uif":
+        raise SfarlError(f"the picture's dtype must be of integers or floats, not {photo.dtype}")
+    if not photo.size:
+        raise SfarlError(f"the picture's shape {photo.shape} is empty")
+    return photo
+
+
+def _checked(photo: Any) -> Array:
+    if not (_numbers(photo).ndim == 2 or photo.shape[2:] in ((1,), (3,), (4,))):
+        raise SfarlError(
+            f"the picture's shape {photo.shape} is ambiguous: give [H, W], or [H, W, C] with 1, 3"
+            ' or 4 channels last, or name its axes, as in axes="ZYX"'
+        )
+    return photo

@@ -1,0 +1,127 @@
+"""A stack, restored plane by plane. A channel's planes share a scale and a noise model."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sfarl_tf.errors import SfarlError
+from sfarl_tf.io import Picture
+from sfarl_tf.io.picture import check_size
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.io.stacks import Stack, StackPage, planes
+from sfarl_tf.io.units import Survey
+from sfarl_tf.noise.sampling import mosaic
+
+from ..tasks import AnyRestorer, Hints, Restored
+from .frames import SURVEYED, with_shared_noise
+
+Plane = tuple[Hashable, Array]  # its channel, and a view of its pixels
+T = TypeVar("T")
+SHARED_PIXELS = 1e6  # a larger plane has tiles enough for every core
+
+
+def restore_array(restorer: AnyRestorer, array: Array, axes: str, hints: Hints) -> Array:
+    """Y and X are the plane, C holds channels, and S holds RGB or bands."""
+    axes = axes.upper()
+    if len(axes) != array.ndim or len(set(axes)) < len(axes) or not set("YX") <= set(axes):
+        raise SfarlError(f"axes {axes!r} must name each of shape {array.shape} once, with Y and X")
+    result = array.astype(array.dtype.newbyteorder("="))
+    rgb = "S" in axes and array.shape[axes.index("S")] in (3, 4)
+    inner = "YXS" if rgb else "YX"
+    outer = [axis for axis in axes if axis not in inner]
+    view = result.transpose([axes.index(axis) for axis in (*outer, *inner)])
+    view = view[..., :3] if rgb else view
+    found: list[Plane] = [
+        (tuple(i for i, axis in zip(at, outer, strict=True) if axis in "CS"), view[at])
+        for at in np.ndindex(view.shape[: len(outer)])
+    ]
+    restore = _restorer_of(restorer, found, hints, None, len(found) > 1)
+    deque(_ahead(restore, found, restorer.workers), 0)
+    return result.astype(array.dtype, copy=False)
+
+
+def restore_file(
+    restorer: AnyRestorer, stack: Stack, hints: Hints, limit: float, label: str | None
+) -> list[Restored]:
+    """In place. Gives what was found in each plane. A `label` shows progress."""
+    from tqdm import tqdm
+
+    results = []
+    sizes = [sheet.page.keyframe.shaped for sheet in stack.sheets]
+    for separate, depth, height, width, together in set(sizes):
+        check_size(width, height, limit, max(separate * depth * together // 3, 1))
+    every = (plane for sheet in stack.sheets for plane in planes(sheet, stack.read(sheet)))
+    restore = _restorer_of(restorer, every, hints, stack.no_data, len(sizes) > 1)
+
+    def work(page: tuple[StackPage, Array]) -> tuple[StackPage, Array, list[Restored]]:
+        return *page, [restore(plane) for plane in planes(*page)]
+
+    small = all(size[2] * size[3] < SHARED_PIXELS for size in sizes)
+    done = _ahead(
+        work, ((s, stack.read(s)) for s in stack.sheets), restorer.workers if small else 1
+    )
+    hidden = label is None or len(sizes) < 2 or None  # None hides it in a redirected log
+    for sheet, samples, found in tqdm(
+        done, label, len(sizes), False, unit="page", disable=hidden, mininterval=1
+    ):
+        if any(restored.changed for restored in found):
+            stack.write(sheet, samples)
+        results += found
+    return results
+
+
+def _restorer_of(
+    restorer: AnyRestorer, every: Iterable[Plane], hints: Hints, no_data: float | None, many: bool
+) -> Callable[[Plane], Restored]:
+    """A function that restores a plane in place, once all have been surveyed."""
+    channels: dict[Hashable, _Channel] = defaultdict(partial(_Channel, no_data))
+    for channel, pixels in every:
+        channels[channel, pixels.dtype].add(pixels)
+    hints = replace(hints, one_of_many=many)
+    shared = {key: channel.hints(restorer, hints) for key, channel in channels.items()}
+
+    def restore(plane: Plane) -> Restored:
+        channel, pixels = plane
+        own, alone = shared[channel, pixels.dtype], Survey(no_data).add(pixels)
+        if channels[channel, pixels.dtype].survey.is_odd(alone):
+            own = replace(hints, units=alone.units())
+        restored = restorer.treat(Picture(pixels), own)
+        pixels[...] = restored.picture.pixels
+        return restored._replace(picture=Picture(np.empty((0, 0))))  # or all would stay in memory
+
+    return restore
+
+
+class _Channel:
+    """The range of one channel's planes, and samples of some that are evenly spread among them."""
+
+    def __init__(self, no_data: float | None) -> None:
+        self.survey, self._samples = Survey(no_data), list[Picture]()
+        self._count, self._stride = 0, 1
+
+    def add(self, pixels: Array) -> None:
+        self.survey.add(pixels)
+        if self._count % self._stride == 0:
+            self._samples.append(Picture(mosaic(pixels).copy()))
+        if len(self._samples) > 2 * SURVEYED:
+            self._samples, self._stride = self._samples[::2], 2 * self._stride
+        self._count += 1
+
+    def hints(self, restorer: AnyRestorer, hints: Hints) -> Hints:
+        return with_shared_noise(restorer, self._samples, replace(hints, units=self.survey.units()))
+
+
+def _ahead(work: Callable[[Any], T], items: Iterable[Any], workers: int) -> Iterator[T]:
+    """In order, with no more in hand than there are workers, and one."""
+    with ThreadPoolExecutor(workers) as pool:
+        queue: deque[Future[T]] = deque()
+        for item in items:
+            queue.append(pool.submit(work, item))
+            if len(queue) > workers:
+                yield queue.popleft().result()
+        yield from (future.result() for future in queue)

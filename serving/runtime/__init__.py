@@ -1,0 +1,1 @@
+"""Running an exported model in onnxruntime: sessions, devices and tiles."""

@@ -1,0 +1,95 @@
+"""Changes to an ONNX graph as it is opened. Loading `onnx` is slow, so few commands come here."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import onnx
+
+from sfarl_tf.config.metadata import ESTIMATE, NOISE_IN_USE, stage_tensor
+from sfarl_tf.errors import SfarlError, UsageError, cause
+from sfarl_tf.noise.noise_model import PRIOR, SIZE
+
+
+def cut(data: bytes, stages: int, of: int) -> bytes:
+    """With an earlier stage's x wired to the output, and the later stages gone."""
+    if not 1 <= stages <= of:
+        raise UsageError(f"has {of} stages, so it cannot stop after {stages}")
+    proto = _parsed(data)
+    for node in proto.graph.node:
+        _rewire(node, stage_tensor(of), stage_tensor(stages))
+    return _with_nodes(proto, list(proto.graph.node))
+
+
+def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
+    """The estimator, from "image" and "prior"; and the stages, from "image" and the noise model."""
+    parts = []
+    for given, output in (("prior", ESTIMATE), (NOISE_IN_USE, "restored")):
+        proto = _parsed(data)
+        for values, names in (
+            (proto.graph.input, ["image", given]),
+            (proto.graph.output, [output]),
+        ):
+            known = {value.name: value for value in values}
+            wanted = [known.get(name) or _table(name) for name in names]
+            del values[:]
+            values.extend(wanted)
+        parts.append(_with_nodes(proto, [n for n in proto.graph.node if given not in n.output]))
+    return parts[0], parts[1]
+
+
+def _table(name: str) -> onnx.ValueInfoProto:
+    columns = len(PRIOR) if name == "prior" else SIZE
+    return onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["N", columns])
+
+
+def without_strips(data: bytes) -> bytes:
+    """Each RBF term on the whole tile at once. Strips suit a CPU's cache, and starve a GPU."""
+    proto, nodes, result = _parsed(data), list[onnx.NodeProto](), None
+    for node in proto.graph.node:
+        if node.op_type == "Loop":
+            body = node.attribute[0].g
+            kinds = [inner.op_type for inner in body.node]
+            strip, last = kinds.index("Slice"), kinds.index("ConvTranspose")
+            for inner in (term := body.node[strip + 1 : last + 1]):
+                _rewire(inner, body.node[strip].output[0], body.node[strip].input[0])
+            proto.graph.initializer.extend(body.initializer)
+            nodes, result = nodes + term, term[-1].output[0]
+        elif result and node.op_type == "Slice":  # where the strips were joined
+            nodes.append(onnx.helper.make_node("Identity", [result], node.output))
+            result = None
+        else:
+            nodes.append(node)
+    return _with_nodes(proto, nodes)
+
+
+def _parsed(data: bytes) -> onnx.ModelProto:
+    try:
+        return onnx.load_from_string(data)
+    except Exception as error:
+        raise SfarlError(f"is damaged: {cause(error)}") from error
+
+
+def _rewire(node: onnx.NodeProto, old: str, new: str) -> None:
+    node.input[:] = [new if name == old else name for name in node.input]
+
+
+def _with_nodes(proto: onnx.ModelProto, nodes: list[onnx.NodeProto]) -> bytes:
+    """Those of them that the output needs."""
+    needed, kept = {output.name for output in proto.graph.output}, []
+    for node in reversed(nodes):
+        if needed.intersection(node.output):
+            needed.update(_reads(node))
+            kept.append(node)
+    proto.graph.ClearField("node")
+    proto.graph.node.extend(reversed(kept))
+    constants = [constant for constant in proto.graph.initializer if constant.name in needed]
+    proto.graph.ClearField("initializer")
+    proto.graph.initializer.extend(constants)
+    return proto.SerializeToString()
+
+
+def _reads(node: Any) -> Iterator[str]:
+    yield from node.input
+    for attribute in node.attribute:
+        for inner in attribute.g.node:
+            yield from _reads(inner)

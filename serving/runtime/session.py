@@ -1,0 +1,168 @@
+"""An exported model, open in onnxruntime."""
+
+import ctypes
+import os
+import threading
+import warnings
+import weakref
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from sfarl_tf.config.metadata import NOISE_IN_USE, onnx_metadata
+from sfarl_tf.config.shipped import locate, shipped
+from sfarl_tf.config.tables import match_spelling
+from sfarl_tf.cores import cores
+from sfarl_tf.errors import SfarlError, SfarlWarning, cause, naming
+from sfarl_tf.io import colour
+from sfarl_tf.io.files import PathLike, read_bytes
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.noise import noise_model
+
+from . import devices
+from .loading import onnxruntime
+from .tiles import Tiling
+
+# A tile's side for gated and for RBF terms. A GPU has no strips, so it holds all of the responses.
+CPU_TILES, GPU_TILES = (512, 2048), (2048, 1024)
+_open_sessions: "weakref.WeakSet[Any]" = weakref.WeakSet()
+
+
+class OutOfMemory(SfarlError):
+    """A smaller tile may fit."""
+
+
+class Model:
+    """A file's bytes and what they say. Opened from bytes, it can lead to no other file."""
+
+    def __init__(self, model: PathLike | bytes) -> None:
+        self.name = (
+            _name_of(model) if isinstance(model, bytes) else str(match_spelling(model, shipped()))
+        )
+        self.data = model if isinstance(model, bytes) else _read(model)
+        with naming(self.name):
+            self.metadata = onnx_metadata(self.data)
+
+
+def _name_of(data: bytes) -> str:
+    """For the report: a cluster's worker gets the model as bytes."""
+    return next((name for name, path in shipped().items() if read_bytes(path) == data), "the model")
+
+
+def _read(model: PathLike) -> bytes:
+    path = locate(model, ".onnx")
+    if path.is_dir() or path.suffix.lower() in (".keras", ".tflite", ".mat"):
+        raise SfarlError(f"{path}: is not an ONNX file; `sfarl export MODEL.keras` makes one")
+    return read_bytes(path)
+
+
+class Session:
+    def __init__(
+        self,
+        model: Model,
+        device: str = "auto",
+        threads: int | None = None,
+        stages: int | None = None,
+    ) -> None:
+        self.name, self.metadata, data = model.name, model.metadata, model.data
+        providers, threads = devices.choose(device), threads or cores()
+        with naming(self.name):
+            if stages is not None:
+                from .graphs import cut
+
+                data = cut(data, stages, self.metadata.stages)
+            try:
+                self._start(data, providers, threads)
+            except Exception as error:  # onnxruntime's errors share no base class
+                problem = f"cannot run on {providers[0][0]}: {cause(error)}"
+                if device.lower() != "auto" or providers == devices.ON_CPU:
+                    raise SfarlError(f"device {device}: {problem}") from error
+                warnings.warn(f"using the CPU, as the model {problem}", SfarlWarning, stacklevel=1)
+                self._start(data, devices.ON_CPU, threads)
+
+    def _start(self, data: bytes, providers: devices.Providers, threads: int) -> None:
+        self.provider, model = providers[0][0], self.metadata
+        on_cpu, gated = self.provider == devices.CPU, model.gated
+        # A model on a grid needs little overlap, so each core can have a small tile of its own.
+        self.workers = threads if gated and on_cpu else 1
+        side = (CPU_TILES if on_cpu else GPU_TILES)[not gated]
+        self.tiling = Tiling(side, model.overlap, grid=model.grid)
+        self.largest_tile: int | None = None  # known once memory has run out
+        self._alone = nullcontext() if on_cpu else threading.Lock()  # as DirectML requires
+        if not (on_cpu or gated):
+            from .graphs import without_strips
+
+            data = without_strips(data)
+        options = devices.options(providers, threads // self.workers)
+
+        def opened(graph: bytes) -> Any:
+            own = devices.for_graph(providers, graph)
+            session = onnxruntime.InferenceSession(graph, options, own, enable_fallback=0)
+            _open_sessions.add(session)
+            return session
+
+        if model.estimates_noise:  # it is estimated once, and given to every tile
+            from .graphs import split_at_noise
+
+            estimator, data = split_at_noise(data)
+            self._estimator = opened(estimator)
+        self._session = opened(data)
+        if self._session.get_providers()[0] != self.provider:
+            raise SfarlError("it did not start; for CUDA's libraries, pip install 'sfarl-tf[cuda]'")
+        if not on_cpu:  # CUDA starts without cuDNN, or on too old a card, and fails only here
+            self.restore(np.full((48, 48), 0.5, np.float32), np.ones((3, 3), np.float32), 0.1)
+
+    def restore(
+        self,
+        values: Array,
+        kernel: Array | None = None,
+        sigma: float = 0,
+        noise: Array | None = None,
+    ) -> Array:
+        """[H, W] or [H, W, 3] in 0..1, through the planes that the model takes."""
+        plane, results = self.metadata.plane, []
+        planes = colour.split(values, plane)
+        if self.metadata.estimates_noise and noise is None and not sigma:
+            noise = self.estimate_noise(values)
+        gains = colour.noise_gains(values.ndim, plane)
+        for at, image in enumerate(self._images(planes)):
+            level = sigma * (gains[at] if len(image) == 1 else 1)
+            white = noise_model.white(level, min(len(image), len(planes)))
+            given = {"image": image, "kernel": None if kernel is None else kernel[None]}
+            given |= {"sigma": level, NOISE_IN_USE: white if noise is None else noise[at]}
+            results.append(self._run(self._session, given))
+        return colour.merge(values, planes, np.concatenate(results), plane)
+
+    def estimate_noise(self, values: Array, prior: tuple[float, float] = (0, 0)) -> Array:
+        """A noise model [P, 14] for each of the images that `restore` would give the stages."""
+        images = self._images(colour.split(values, self.metadata.plane))
+        return np.array([self._run(self._estimator, {"image": x, "prior": prior}) for x in images])
+
+    def _images(self, planes: Array) -> Array:
+        """[P, C, H, W]: each plane alone, or all three together for a colour model."""
+        if self.metadata.channels == 1:
+            return planes[:, None]
+        return np.broadcast_to(planes, (1, 3, *planes.shape[1:]))
+
+    def _run(self, session: Any, given: dict[str, Any]) -> Array:
+        feed = {x.name: np.asarray(given[x.name], np.float32)[None] for x in session.get_inputs()}
+        try:
+            with self._alone:
+                [restored] = session.run(None, feed)[0]
+        except Exception as error:
+            kind = OutOfMemory if devices.ran_out_of_memory(error) else SfarlError
+            raise kind(f"{self.name} failed to run: {cause(error)}") from error
+        if not np.isfinite(restored).all():
+            raise SfarlError(f"{self.name} gave NaN")
+        return restored
+
+
+def _abandon_sessions() -> None:
+    """A forked child has none of their threads, and closing one would wait for those for ever."""
+    for session in _open_sessions:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(session))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandon_sessions)

@@ -1,0 +1,90 @@
+"""A large picture, restored a tile at a time."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sfarl_tf.io.pixels import Array, from_unit, to_unit
+
+
+class Tiling(NamedTuple):
+    side: int  # 0 for the whole picture
+    overlap: int
+    blend: int = 0  # the pixels over which a tile fades into the one before
+    grid: int = 1  # tiles start at multiples of this
+
+
+class Span(NamedTuple):
+    """Along one axis: what the model sees, and the part of that which is kept."""
+
+    seen: slice
+    kept: slice
+
+    @property
+    def within(self) -> slice:
+        return slice(self.kept.start - self.seen.start, self.kept.stop - self.seen.start)
+
+
+def spans(length: int, tiling: Tiling) -> list[Span]:
+    """All of one size, which is what a GPU wants, but for a last cell of the grid that is short."""
+    side, overlap, blend, grid = tiling
+
+    def on_grid(pixels: float) -> int:
+        return math.ceil(pixels / grid) * grid
+
+    margin, padded = on_grid(overlap + blend), on_grid(length)
+    if not side or padded <= on_grid(side) + 2 * margin:
+        return [Span(slice(0, length), slice(0, length))]
+    inner = padded - 2 * margin
+    step = on_grid(inner / math.ceil(inner / side))
+    count, window = math.ceil(inner / step), step + 2 * margin
+    cuts = [0, *(margin + i * step for i in range(1, count)), length]
+    starts = [min(i * step, padded - window) for i in range(count)]
+    return [
+        Span(slice(start, min(start + window, length)), slice(max(low - blend, 0), high))
+        for start, (low, high) in zip(starts, itertools.pairwise(cuts), strict=True)
+    ]
+
+
+def restore_in_tiles(
+    pixels: Array,
+    restore: Callable[[Array], Array],
+    tiling: Tiling,
+    each: Callable[[Any, list[Any]], Iterable[Array]] = map,
+) -> Array:
+    """`restore` maps values in 0..1. Only the tiles that `each` has in hand are floats."""
+
+    def stored(values: Array) -> Array:
+        return values if pixels.dtype.kind == "f" else from_unit(values, pixels.dtype)
+
+    def work(tile: tuple[Span, Span]) -> Array:
+        rows, columns = tile
+        values = restore(_as_values(pixels[rows.seen, columns.seen]))[rows.within, columns.within]
+        return values if tiling.blend else stored(values)
+
+    result = np.zeros(pixels.shape, pixels.dtype)
+    tiles = list(itertools.product(*(spans(length, tiling) for length in pixels.shape[:2])))
+    for done, (rows, columns) in zip(each(work, tiles), tiles, strict=True):
+        if tiling.blend:
+            share = np.outer(_fade_in(rows, tiling.blend), _fade_in(columns, tiling.blend))
+            share = share if done.ndim == 2 else share[..., None]
+            before = to_unit(result[rows.kept, columns.kept])
+            done = stored(before + share * (to_unit(stored(done)) - before))
+        for channel, plane in enumerate(np.moveaxis(np.atleast_3d(done), 2, 0)):
+            np.atleast_3d(result)[rows.kept, columns.kept, channel] = plane
+    return result
+
+
+def _as_values(pixels: Array) -> Array:
+    """Each channel lies together in memory, as the model and NumPy's loops want it."""
+    if pixels.ndim == 2:
+        return to_unit(pixels)
+    return np.moveaxis(to_unit(np.stack([pixels[..., c] for c in range(3)])), 0, 2)
+
+
+def _fade_in(span: Span, blend: int) -> Array:
+    steps = np.arange(1, span.kept.stop - span.kept.start + 1, dtype=np.float32)
+    return np.minimum(steps / (blend + 1 if span.kept.start else 1), 1)

@@ -1,0 +1,82 @@
+"""A treatment carried out: on its window, round what it spares, in tiles that fit the device."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sfarl_tf.errors import UsageError
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.io.transparency import fill_hidden
+
+from ..runtime.session import OutOfMemory, Session
+from ..runtime.tiles import Tiling, restore_in_tiles
+from ..runtime.workers import WorkerShare
+from . import Treatment
+
+LEAST_TILE = 64
+
+
+class Strength(NamedTuple):
+    """The shares of a change that are applied: of its luminance, and of its colour."""
+
+    luminance: float
+    colour: float
+
+    @classmethod
+    def of(cls, strength: float, luminance: float = 1, colour: float = 1) -> "Strength":
+        for name, value in (("strength", strength), ("luminance", luminance), ("colour", colour)):
+            if not 0 <= value <= 2:
+                raise UsageError(f"{name} must be from 0 to 2, not {value}")
+        return cls(strength * luminance, strength * colour)
+
+    def mixed(self, values: Array, restored: Array) -> Array:
+        if self == (1, 1):
+            return restored
+        change = restored - values
+        if change.ndim == 2 or self.luminance == self.colour:
+            return values + self.luminance * change
+        lightening = luma(change)[..., None]
+        return values + self.luminance * lightening + self.colour * (change - lightening)
+
+
+def keep_in_range(before: Array, after: Array) -> None:
+    """If a picture's floats were all in 0..1, clip its result to that range, in place."""
+    if before.dtype.kind == "f" and not ((before < 0).any() or (before > 1).any()):
+        after.clip(0, 1, after)
+
+
+def apply(
+    treatment: Treatment, pixels: Array, turn: WorkerShare, strength: Strength, tile: int | None
+) -> Array:
+    def restore(values: Array) -> Array:
+        return strength.mixed(values, treatment.restore(values)) if treatment.restore else values
+
+    tiling = treatment.tiling or treatment.session.tiling
+    tiling = tiling if tile is None else tiling._replace(side=tile)
+    part, masked = pixels[treatment.window], treatment.masked
+    seen = part if masked is None else fill_hidden(part, masked)
+    restored = _in_tiles_that_fit(treatment.session, seen, restore, tiling, turn)
+    if masked is not None:
+        restored[masked] = part[masked]
+    if restored.shape == pixels.shape:
+        return restored
+    framed = pixels.copy()
+    framed[treatment.window] = restored
+    return framed
+
+
+def _in_tiles_that_fit(
+    session: Session,
+    pixels: Array,
+    restore: Callable[[Array], Array],
+    tiling: Tiling,
+    turn: WorkerShare,
+) -> Array:
+    while True:
+        side = min(tiling.side or max(pixels.shape), session.largest_tile or max(pixels.shape))
+        try:
+            return restore_in_tiles(pixels, restore, tiling._replace(side=side), turn.map)
+        except OutOfMemory:
+            if side <= LEAST_TILE:
+                raise
+            session.largest_tile = side // 2

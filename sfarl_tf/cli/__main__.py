@@ -1,0 +1,5 @@
+"""`python -m sfarl_tf.cli`."""
+
+from . import main
+
+raise SystemExit(main())

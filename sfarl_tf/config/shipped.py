@@ -1,0 +1,37 @@
+"""Where the shipped models are."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from sfarl_tf.errors import SfarlError
+from sfarl_tf.io.files import PathLike
+
+from .tables import match_spelling
+
+# Programs ask for this many stages to get the whole model, which was once no deeper.
+_WHOLE_FROM = {"derain": 9, "derain-colour": 9, "deblur": 8, "deblur-exact": 8, "defocus": 8}
+
+
+def shipped(suffix: str = ".onnx") -> dict[str, Path]:
+    spec = find_spec("sfarl_tf.serving")  # found, not imported: the core does not load serving
+    folders = (spec and spec.submodule_search_locations) or []
+    paths = [path for folder in folders for path in Path(folder, "models").glob(f"*{suffix}")]
+    return dict(sorted((path.stem, path) for path in paths))
+
+
+def locate(model: PathLike, suffix: str) -> Path:
+    """The file that a model's name or path stands for."""
+    models, path = shipped(suffix), Path(model)
+    if isinstance(model, str) and (model in models or not path.exists()):
+        path = models.get(match_spelling(model, models), path)
+    if not path.exists():
+        raise SfarlError(f"{model}: no such file, nor a shipped model ({', '.join(models)})")
+    return path
+
+
+def depth(model: object, stages: int | None, total: int) -> int:
+    """After which of its `total` stages a model stops, when `stages` are asked for."""
+    name = match_spelling(model, _WHOLE_FROM) if isinstance(model, str) else None
+    if stages is None or _WHOLE_FROM.get(str(name), total) <= stages <= total:
+        return total
+    return stages

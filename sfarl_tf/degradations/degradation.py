@@ -1,0 +1,144 @@
+"""A chain of damage, in the order in which light meets it."""
+
+import copy
+from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import gaussian_filter
+
+from sfarl_tf.config.tables import Range, bounded
+from sfarl_tf.errors import UsageError
+from sfarl_tf.io.pixels import Array, from_unit, resized, to_unit
+from sfarl_tf.kernels.convolution import blur
+
+from .blur import Defocus, Shake
+from .camera import Camera, with_soft_colour, without_grain
+from .jpeg import Jpeg
+from .noise import Grain, HotPixels, Noise, Photons, white
+from .rain import Rain
+from .ranges import happens, log_uniform
+
+GAMMA = 2.2
+
+
+class Added(NamedTuple):
+    """The noise that a picture was given."""
+
+    sigma: float = 0.0  # of its white noise, on the scale 0..1
+    noise: Array = np.zeros(())  # all of it but the hot pixels, before clipping and JPEG
+    impulses: float = 0.0  # the root mean square of what the hot pixels changed
+    quality: int = 0  # of its JPEG; 0 if there was none
+
+
+class Degraded(NamedTuple):
+    degraded: Array
+    clean: Array  # at the same exposure
+    kernel: Array | None
+    sigma: float  # of its white noise, on the scale 0..1
+    added: Added = Added()
+    noise: Array | None = None  # the noise model that a denoiser is given
+
+
+@dataclass(frozen=True)
+class Degradation:
+    """Exposure, rain, blur, clipping, noise, rounding to 8 bits, JPEG. Each is optional."""
+
+    exposure: Range = bounded((1.0, 1.0), 0.01, 100)
+    highlights: float = bounded(0.0, 0, 1)  # the chance of lights far brighter than white
+    rain: Rain | None = None
+    shake: Shake | None = None
+    defocus: Defocus | None = None
+    noise: Noise | None = None
+    quantize: bool = True
+    jpeg: Jpeg | None = None
+    _: KW_ONLY
+    smoothed: Range = bounded((0.0, 0.0), 0, 50)  # grey levels of grain that the clean one loses
+    sharpened: float = bounded(0.0, 0, 1)  # the chance that the clean picture has a camera's halos
+    soft_colour: float = bounded(0.0, 0, 1)  # and the chance that it has a camera's coarse chroma
+    camera: Camera | None = None
+    photons: Photons | None = None
+    grain: Grain | None = None
+    uneven: float = bounded(0.0, 0, 1)  # the chance that the noise varies over the frame
+    hot_pixels: HotPixels | None = None
+    bars: float = bounded(0.0, 0, 1)  # the chance of a flat bar, added after the damage
+    linear_light: float = bounded(0.0, 0, 1)  # the chance that blur comes before the tone curve
+    noise_stays: bool = False  # the clean picture gets the same noise and JPEG, as not to be undone
+
+    def __post_init__(self) -> None:
+        if self.shake and self.defocus:
+            raise UsageError("degradation.shake and degradation.defocus cannot both be given")
+
+    @property
+    def lens(self) -> Shake | Defocus | None:
+        return self.shake or self.defocus
+
+    def apply(
+        self, values: Array, rng: Generator, kernel: Array | None = None, periodic: bool = False
+    ) -> Degraded:
+        """Damage [H, W] or [H, W, 3] in 0..1. A given `kernel` replaces the random one."""
+        values = self._expose(values, rng)
+        clean = np.minimum(values, 1)
+        if self.rain:
+            values = self.rain.apply(clean, rng)
+        if kernel is None and self.lens:
+            kernel = self.lens.kernel(rng)
+        if kernel is not None:
+            power = GAMMA if happens(rng, self.linear_light) else 1
+            values = blur(values if power == 1 else values.clip(0) ** power, kernel, periodic)
+            values = values if power == 1 else values.clip(0) ** (1 / power)
+        if self.noise_stays:
+            clean = self._record(clean, clean, copy.deepcopy(rng))[0].clip(0, 1)
+        values, barred, added = self._record(np.minimum(values, 1), clean, rng)
+        degraded, sigma = values.astype(np.float32), added.sigma
+        if self.noise_stays:
+            return Degraded(degraded, clean.astype(np.float32), kernel, sigma)
+        return Degraded(degraded, barred.astype(np.float32), kernel, sigma, added)
+
+    def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, Added]:
+        """From the light on the sensor to the file. A bar covers `clean` too."""
+        values, added = self._add_noise(values, rng)
+        if happens(rng, self.bars):
+            values, clean = _behind_a_bar([values, clean], rng)
+        if self.quantize:
+            values = to_unit(from_unit(values, np.uint8))
+        values, quality = self.jpeg.compress(values, rng) if self.jpeg else (values, 0)
+        return values, clean, added._replace(quality=quality)
+
+    def _expose(self, values: Array, rng: Generator) -> Array:
+        values = values * np.float32(rng.uniform(*self.exposure))
+        if self.smoothed[1]:
+            values = without_grain(values, rng.uniform(*self.smoothed) / 255)
+        if happens(rng, self.sharpened):
+            soft = gaussian_filter(values, rng.uniform(0.7, 1.6), truncate=3, axes=(0, 1))
+            values = np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
+        if values.ndim == 3 and happens(rng, self.soft_colour):
+            values = with_soft_colour(values, rng)
+        if rng.random() < self.highlights:
+            level = np.quantile(values, rng.uniform(0.97, 0.998))
+            excess = np.maximum(values - level, 0) / (values.max() - level + 1e-3)
+            values = values + excess * np.float32(rng.uniform(1, 5))
+        return values
+
+    def _add_noise(self, quiet: Array, rng: Generator) -> tuple[Array, Added]:
+        values = quiet
+        for source in (self.camera, self.photons, self.grain):
+            values = source.apply(values, rng) if source else values
+        sigma = log_uniform(rng, *self.noise.sigma) / 255 if self.noise else 0.0
+        if sigma:
+            values = values + white(rng, values.shape) * np.float32(sigma)
+        if happens(rng, self.uneven):
+            [field] = resized(rng.uniform(0.1, 1.4, (1, 2, 2)), *values.shape[:2])
+            values = quiet + (values - quiet) * (field if values.ndim == 2 else field[..., None])
+        spotted = self.hot_pixels.apply(values, rng) if self.hot_pixels else values
+        impulses = 0.0 if spotted is values else float(np.sqrt(np.mean((spotted - values) ** 2)))
+        return spotted, Added(sigma, values - quiet, impulses)
+
+
+def _behind_a_bar(pictures: list[Array], rng: Generator) -> list[Array]:
+    axis, shape = int(rng.integers(2)), pictures[0].shape
+    covered = np.indices(shape)[axis] < rng.uniform(0.1, 0.7) * shape[axis]
+    covered = np.flip(covered, axis) if rng.random() < 0.5 else covered
+    level = np.float32(rng.choice([0, 0, 255, int(rng.integers(256))]) / 255)
+    return [np.where(covered, level, picture) for picture in pictures]

@@ -1,0 +1,119 @@
+"""The files that a run learns from, and those that it is validated on."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError
+from sfarl_tf.io import pairing, picture_size, read_picture
+from sfarl_tf.io.colour import luma
+from sfarl_tf.io.pixels import Array, to_unit
+from sfarl_tf.io.units import Survey
+from sfarl_tf.kernels import kernel_files, load_kernel
+from sfarl_tf.kernels.convolution import blur
+
+from ..recipe import Data
+from .alignment import Fit, Shift, aligned, fit
+
+MAX_HELD_OUT = 24
+SAMPLE, MOST_NAMED = 100, 20
+
+
+@dataclass(frozen=True)
+class Scene:
+    clean: Path
+    size: tuple[int, int]
+    degraded: Path | None = None
+    kernel: str | None = None
+    shift: Shift = (0.0, 0.0)
+
+    def read(self, stretch: bool = False) -> list[Array]:
+        """The clean pixels, and then any degraded ones, as serving will see them."""
+        pictures = [read_picture(path).pixels for path in (self.clean, self.degraded) if path]
+        if stretch or pictures[-1].dtype != np.uint8:
+            units = Survey().add(pictures[-1]).units()
+            if (units := units.stretched() if stretch else units).scaled:
+                pictures = [units.to_values(pixels) for pixels in pictures]
+        if pictures[0].ndim != pictures[-1].ndim:
+            pictures = [luma(to_unit(pixels)) for pixels in pictures]
+        return list(aligned(pictures[0], pictures[1], self.shift)) if self.degraded else pictures
+
+
+def find_scenes(data: Data) -> list[Scene]:
+    """Every scene, with all mistakes in the pairing named at once."""
+    if data.photos:
+        return [Scene(path, picture_size(path)) for path in pairing.pictures_in(Path(data.photos))]
+    if not (data.degraded and data.clean):
+        raise UsageError("no pictures: give --pairs or --photos, or a recipe with [data]")
+    pairs, spare = pairing.find_pairs(Path(data.degraded), Path(data.clean))
+    problems = [f"{path}: no degraded picture matches its name" for path in spare]
+    kernels: dict[Path, Any] = dict.fromkeys(pairs, data.kernels)
+    if data.kernels and Path(data.kernels).is_dir():
+        kernels = pairing.match(list(pairs), kernel_files(Path(data.kernels)), "kernel")
+    scenes = []
+    for degraded, clean in pairs.items():
+        try:
+            (h, w), size = picture_size(degraded), picture_size(clean)
+            if (h, w) != size:
+                raise SfarlError(f"{degraded}: is {w}×{h}, but {clean} is {size[1]}×{size[0]}")
+            scenes.append(
+                Scene(clean, size, degraded, kernels[degraded] and str(kernels[degraded]))
+            )
+        except SfarlError as error:
+            problems.append(str(error))
+    pairing.refuse(problems)
+    _name_grey_with_colour(scenes[:: math.ceil(len(scenes) / MOST_NAMED)])
+    return scenes
+
+
+def _name_grey_with_colour(scenes: list[Scene]) -> None:
+    for scene in scenes:
+        paths = scene.degraded or scene.clean, scene.clean
+        grey = [read_picture(path).pixels.ndim == 2 for path in paths]
+        if grey[0] != grey[1]:
+            plain, coloured = paths if grey[0] else paths[::-1]
+            words = (
+                "such pairs teach the model only brightness, and it will not add or remove colour"
+            )
+            warnings.warn(f"{plain} is grey and {coloured} is not: {words}", SfarlWarning, 1)
+            return
+
+
+def lined_up(scenes: list[Scene]) -> list[Scene]:
+    """With plain shifts corrected, and every other mismatch named."""
+
+    def fit_of(scene: Scene) -> Fit:
+        clean, degraded = (luma(to_unit(pixels)) for pixels in scene.read())
+        return fit(degraded, blur(clean, load_kernel(scene.kernel)) if scene.kernel else clean)
+
+    # A large set is read through only if a sample of it has a fault.
+    sample = scenes[:: math.ceil(len(scenes) / SAMPLE)]
+    if len(sample) < len(scenes) and all(fit_of(scene) == Fit() for scene in sample):
+        return scenes
+    fits = list(map(fit_of, scenes))
+    pairs = list(zip(scenes, fits, strict=True))
+    lines = [f"{scene.degraded}: {found.problem}" for scene, found in pairs if found.problem]
+    more = [f"and {len(lines) - MOST_NAMED} more pairs differ"] * (len(lines) > MOST_NAMED)
+    lines = lines[:MOST_NAMED] + more
+    if moved := [(max(map(abs, f.shift)), scene.degraded) for scene, f in pairs if any(f.shift)]:
+        most, path = max(moved)
+        lines.append(f"{len(moved)} shifted pairs are aligned; {path} most, by {most:g} pixels")
+    for line in lines:
+        warnings.warn(line, SfarlWarning, stacklevel=1)
+    return [replace(scene, shift=found.shift) for scene, found in pairs]
+
+
+def hold_out(scenes: Sequence[Scene], share: float) -> tuple[list[Scene], list[Scene]]:
+    """Training and validation scenes, which share no clean picture. The seed plays no part, so
+    that all runs on one data set, fine-tuning included, hold out the same pictures.
+    """
+    cleans = sorted({scene.clean for scene in scenes})
+    count = min(max(round(share * len(cleans)), share > 0), MAX_HELD_OUT, len(cleans) - 1)
+    held = {cleans[(2 * i + 1) * len(cleans) // (2 * count)] for i in range(count)}
+    validation = list({scene.clean: scene for scene in scenes if scene.clean in held}.values())
+    return [scene for scene in scenes if scene.clean not in held], validation

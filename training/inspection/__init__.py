@@ -1,0 +1,1 @@
+"""What `sfarl inspect` prints and draws of a Keras model."""

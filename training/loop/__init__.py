@@ -1,0 +1,1 @@
+"""What `sfarl train` runs: phases, validation, checkpoints and logs."""

@@ -1,0 +1,109 @@
+"""Training a denoiser's noise estimator on the noise that was really added."""
+
+import time
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from numpy.random import Generator
+from tensorflow import Tensor
+
+from sfarl_tf.degradations import Degraded
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.model import SFARL, implementations
+from sfarl_tf.model.noise.estimator import OFFSET
+from sfarl_tf.noise.noise_model import JPEG, SIZE
+
+from ..data.mix import MixEntry
+from ..data.noise_models import plausible_prior, true_model
+from ..data.patches import Patches
+
+# Drawing a sample takes far longer than learning from it, so each is used several times, among
+# the most recent ones.
+USES, RECENT = 4, 1500
+VALIDATION_SAMPLES = 480
+# An error counts in proportion to σ plus this much: more for 8 bits, whose rounding hides the rest.
+TOLERANCE, DEEP_TOLERANCE = 0.7 / 255, 0.15 / 255
+IMPORTANCE = np.array([1.5, 1, 0.7, 0.8] * 3 + [2, 1], np.float32)
+
+
+class Mosaics(Patches):
+    """Each sample is 3×3 patches from all over one picture, with one degradation."""
+
+    across = 3
+
+    def _cut(self, pictures: list[Array], rng: Generator, *args: Any) -> list[Array]:
+        cut = super()._cut
+        rows = [np.hstack([cut(pictures, rng, *args)[0] for _ in range(3)]) for _ in range(3)]
+        return [np.vstack(rows)]
+
+    def _with_noise_model(
+        self, sample: Degraded, degradation: MixEntry, rng: Generator
+    ) -> Degraded:
+        return sample._replace(noise=true_model(sample))
+
+    @cached_property
+    def _drawn(self) -> Any:
+        return lru_cache(RECENT + 1)(self._draw)
+
+    def _draw(self, number: int) -> tuple[Array, Array, int, float]:
+        sample = self.sample(number)
+        levels = 255 * sample.degraded[:4]
+        tolerance = TOLERANCE if np.allclose(levels, np.rint(levels), 0, 1e-3) else DEEP_TOLERANCE
+        assert sample.noise is not None
+        return np.atleast_3d(sample.degraded), sample.noise, sample.added.quality, tolerance
+
+    def example(self, number: int, rng: Generator) -> tuple[Array, Array, Array, Array]:
+        """A picture and its prior; its noise model, and the tolerance of each number."""
+        picture, noise, quality, tolerance = self._drawn(number)
+        picture = np.rot90(picture, 2 * int(rng.integers(2)))[:, :: rng.choice([1, -1])]
+        tolerances = np.where(np.arange(SIZE) < JPEG, tolerance, TOLERANCE).astype(np.float32)
+        return picture, plausible_prior(noise, quality, rng), noise, tolerances
+
+    def batch(self, step: int, replica: int = 0, replicas: int = 1) -> Any:
+        size, examples = self.recipe.data.batch, []
+        for number in range(step * size, (step + 1) * size)[replica::replicas]:
+            rng, newest = np.random.default_rng([self.recipe.seed, number, 1]), number // USES
+            back = int(rng.integers(min(newest + 1, RECENT // 2))) if number % USES else 0
+            examples.append(self.example(newest - back, rng))
+        return tuple(map(np.stack, zip(*examples, strict=True)))
+
+
+def _errors(model: SFARL, batch: Any) -> Tensor:
+    """Each sample's mean error, as the log of a ratio."""
+    pictures, priors, truth, tolerances = batch
+    logs = model.noise_estimator.logs(pictures, priors)
+    # Below zero, an estimate is right for a picture with no noise, however far below it lies.
+    logs = tf.where(truth > 0, logs, tf.nn.relu(logs))
+    estimate = OFFSET * tf.where(logs > 0, tf.exp(logs) - 1, 0.1 * tf.maximum(logs, -10.0))
+    ratios = tf.math.log((estimate + tolerances) / (truth + tolerances))
+    return tf.reduce_sum(abs(ratios) * IMPORTANCE, 1) / IMPORTANCE.sum()
+
+
+def learn(model: SFARL, batch: Any) -> tuple[Tensor]:
+    """One optimizer step. Returns the batch's loss, as this replica's share."""
+    variables = model.noise_estimator.trainable_variables
+    with implementations.using(implementations.fastest()), tf.GradientTape() as tape:
+        loss = tf.nn.compute_average_loss(_errors(model, batch))
+    model.descend_gradients(tape.gradient(loss, variables), variables)
+    return (loss,)
+
+
+class EstimatorValidation:
+    """The mean error in dB, negated so that higher is better, as for a PSNR."""
+
+    def __init__(self, model: SFARL, held: Mosaics) -> None:
+        self.seconds, rng = 0.0, np.random.default_rng(0)
+        count = min(VALIDATION_SAMPLES, 20 * len(held.scenes))
+        examples = [held.example(held.reuse * number, rng) for number in range(count)]
+        self._batch = tuple(map(np.stack, zip(*examples, strict=True)))
+        self._errors = tf.function(lambda batch: _errors(model, batch), autograph=False)
+
+    def follow_focus(self) -> None:
+        """The estimator has no stages to train one by one."""
+
+    def score(self) -> tuple[float, None]:
+        began, error = time.monotonic(), float(np.mean(self._errors(self._batch)))
+        self.seconds = time.monotonic() - began
+        return -20 * error / np.log(10), None

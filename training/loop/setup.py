@@ -1,0 +1,140 @@
+"""From a recipe to a compiled model and its data."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import keras
+import numpy as np
+
+from sfarl_tf.config.architecture import Architecture
+from sfarl_tf.errors import UsageError, naming
+from sfarl_tf.io.pairing import pictures_in
+from sfarl_tf.model import SFARL, implementations, load_model
+from sfarl_tf.model.noise.estimator import CELL
+from sfarl_tf.model.transfer import initialise_from
+
+from ..data.kernel_errors import KernelErrors
+from ..data.patches import Patches
+from ..data.scenes import Scene, find_scenes, hold_out, lined_up
+from ..losses import WeightedSum
+from ..optimizers.muon import Muon
+from ..optimizers.soap import Soap
+from ..recipe import Recipe, Schedule
+from ..self_supervised.patches import NoisyPatches, examples
+from ..self_supervised.pieces import read_pieces
+from ..self_supervised.validation import BlindValidation
+from . import noise_estimator
+from .devices import has_bfloat16
+from .validation import Validation
+
+NOISY_PIXELS = 1.2e6  # for each minute of training
+
+
+class Setup(NamedTuple):
+    model: SFARL
+    training: Patches | NoisyPatches
+    validation: Callable[[], Validation | BlindValidation | noise_estimator.EstimatorValidation]
+    pictures: list[Path]
+    learn: Callable[..., Any] = SFARL.learn
+
+
+def prepare(recipe: Recipe) -> Setup:
+    if recipe.data.noisy and recipe.init:
+        return _from_noisy(Path(recipe.data.noisy), _starting_model(recipe.init, recipe), recipe)
+    scenes = find_scenes(recipe.data)
+    # A blur that is to be learned may itself move the picture.
+    if recipe.data.degraded and (recipe.task != "deblur" or recipe.data.kernels):
+        scenes = lined_up(scenes)
+    scenes, held = hold_out(scenes, recipe.data.validation)
+    if recipe.init:
+        model = _starting_model(recipe.init, recipe)
+    else:
+        recipe = replace(recipe, model=_suited_to_pairs(scenes, recipe) | recipe.model)
+        model = SFARL(recipe.task, seed=recipe.seed, **recipe.model)
+    if recipe.data.kernels and not model.architecture.blurred:
+        raise UsageError("kernels are given, but this model takes none; the deblur task does")
+    if recipe.noise_estimator:
+        weights = _estimator_of(load_model(recipe.noise_estimator)).get_weights()
+        _estimator_of(model).set_weights(weights)
+    compile_model(model, recipe.schedule)
+    if recipe.schedule.part == "noise-estimator":
+        return _for_estimator(model, scenes, held or scenes[:4], recipe)
+
+    errors: list[Any] = [None, None]
+    if recipe.estimates:
+        errors = KernelErrors.gather([scene.clean for scene in scenes], recipe).split()
+    training = Patches(scenes, recipe, model.architecture, errors[0])
+    model.periodic = training.periodic
+    judged = Patches(held or scenes[:4], recipe, model.architecture, errors[1])
+    files = [p for scene in (*scenes, *judged.scenes) for p in (scene.clean, scene.degraded) if p]
+    return Setup(model, training, partial(Validation, model, judged), files)
+
+
+def _estimator_of(model: SFARL) -> Any:
+    if model.noise_estimator is None:
+        raise UsageError('only a gated model with noise = "estimated" has a noise estimator')
+    return model.noise_estimator
+
+
+def _for_estimator(model: SFARL, scenes: list[Scene], held: list[Scene], recipe: Recipe) -> Setup:
+    _estimator_of(model)
+    if recipe.data.patch % CELL:
+        raise UsageError(f"data.patch must be a multiple of {CELL} for the noise estimator")
+    training, judged = (
+        noise_estimator.Mosaics(part, recipe, model.architecture) for part in (scenes, held)
+    )
+    validation = partial(noise_estimator.EstimatorValidation, model, judged)
+    files = [scene.clean for scene in (*scenes, *held)]
+    return Setup(model, training, validation, files, noise_estimator.learn)
+
+
+def _from_noisy(place: Path, model: SFARL, recipe: Recipe) -> Setup:
+    if model.architecture.noise == "given":
+        raise UsageError(f"{recipe.init}: must be told σ; start from a model that finds it itself")
+    compile_model(model, recipe.schedule)
+    files, most = pictures_in(place), NOISY_PIXELS * min(max(recipe.schedule.minutes or 5, 1), 20)
+    patches = NoisyPatches(files, recipe, examples(read_pieces(files, most), model))
+    return Setup(model, patches, partial(BlindValidation, model, patches), files)
+
+
+def compile_model(model: SFARL, s: Schedule) -> None:
+    kind = {"adam": keras.optimizers.Adam, "soap": Soap, "muon": Muon}[s.optimizer]
+    options = {"decay_rate": s.weight_decay} if kind is Muon else {}
+    optimizer = kind(s.learning_rate, s.beta_1, s.beta_2, **options)
+    model.compile(optimizer, WeightedSum(s.loss, s.loss_floor), jit_compile=False)
+    optimizer.build(model.trainable_variables)
+    model.clip_norm = s.clip_norm
+    if s.precision == "bfloat16" and has_bfloat16():
+        model.implementation = implementations.fastest()._replace(precision=s.precision)
+
+
+def _starting_model(init: str, recipe: Recipe) -> SFARL:
+    loaded = load_model(init)
+    if loaded.architecture.task != recipe.task:
+        raise UsageError(f"{init}: is a {loaded.architecture.task} model, not {recipe.task}")
+    model = SFARL(**asdict(replace(loaded.architecture, trained_on="unknown")) | recipe.model)
+    with naming(init):
+        initialise_from(loaded, model)
+    return model
+
+
+def _suited_to_pairs(scenes: list[Scene], recipe: Recipe) -> dict[str, Any]:
+    """Defaults that would stop a model from undoing the damage in these pairs are turned off."""
+    if scenes[0].degraded is None or recipe.model.get("term") == "gated":
+        return {}
+    plain = replace(recipe, data=replace(recipe.data, kernels=None))
+    patches = Patches(scenes, plain, Architecture.of("derain"))
+    pairs = [patches.whole(i) for i in range(0, len(scenes), 1 + len(scenes) // 12)]
+    change = np.concatenate([(pair.degraded - pair.clean).ravel() for pair in pairs])
+    options: dict[str, Any] = {}
+    if np.sum(np.minimum(change, 0) ** 2) > 0.03 * np.sum(change**2):
+        options["box"] = False  # the damage darkens too
+    shifts = [np.mean(pair.degraded - pair.clean) for pair in pairs]
+    if np.mean(np.square(shifts)) > 0.5 * np.mean(change**2):  # it is mostly a change of tone
+        options |= {"brightness": True, "plane": "rgb"}
+    if not recipe.data.kernels:
+        options["operator"] = "identity"
+    return options
