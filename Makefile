@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-lowest lint web models checked-photos
+.PHONY: demo test test-lowest lint api web models checked-photos
 
 demo: $(VENV)/has-demo
 	$(BIN)/python examples/demo.py demo
@@ -35,6 +35,9 @@ runs/%.onnx: recipes/%.toml | $(VENV)/has-train checked-photos
 
 checked-photos:
 	shasum --algorithm 256 --quiet --check recipes/open-photos.sha256
+
+api: $(VENV)/has-dev
+	$(BIN)/python .ci/api.py > docs/api.md
 
 web: examples/web/node_modules
 	mkdir -p examples/web/models && cp serving/models/*.onnx examples/web/models

@@ -25,7 +25,7 @@ os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 class Case(NamedTuple):
     degraded: Array
     clean: Array
-    given: dict[str, Any]  # the kernel or σ, if it is told
+    given: dict[str, Any]  # the kernel or σ, if it is given
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -73,7 +73,7 @@ def pairs(folder: Path, kernels: str | None = None) -> list[Case]:
 
 
 def noisy(pictures: Iterable[Array], sigma: float, eight_bit: bool) -> list[Case]:
-    """As files hold noise, with σ not told; or as papers do, unclipped and told."""
+    """As files hold noise, with σ not given; or as papers do, unclipped and given."""
     rng, cases = np.random.default_rng(0), []
     for clean in pictures:
         values = clean + rng.normal(0, sigma, clean.shape)

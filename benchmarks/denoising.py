@@ -21,7 +21,7 @@ def compressed(clean: Array, quality: int) -> Case:
     return Case(np.asarray(Image.open(buffer)), clean, {})
 
 
-def told(cases: list[Case], sigma: float) -> list[Case]:
+def non_blind(cases: list[Case], sigma: float) -> list[Case]:
     return [case._replace(given={"sigma": sigma}) for case in cases]
 
 
@@ -36,10 +36,10 @@ def sets(data: Path) -> dict[str, list[Case]]:
         "CBSD68, clean": [Case(clean, clean, {}) for clean in colour],
         "BSD68, clean": [Case(clean, clean, {}) for clean in grey],
         "every fourth of CBSD68, σ 25": in_colour,
-        "the same, told": told(in_colour, 25),
+        "the same, non-blind": non_blind(in_colour, 25),
         "BSD68, σ 25": in_grey,
-        "the same, told ": told(in_grey, 25),
-        "the same, told and unclipped": noisy(grey, 25, eight_bit=False),
+        "the same, non-blind ": non_blind(in_grey, 25),
+        "the same, non-blind and unclipped": noisy(grey, 25, eight_bit=False),
     }
 
 

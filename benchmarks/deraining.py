@@ -57,7 +57,7 @@ def fit(data: Path, session: Session, count: int) -> tuple[Features, float]:
     return Features(*(weights / spreads).round(2).tolist()), round(float(bias), 2)
 
 
-def on_made_up(data: Path, session: Session, count: int) -> Iterator[list[object]]:
+def on_synthetic(data: Path, session: Session, count: int) -> Iterator[list[object]]:
     odds = defaultdict(list)
     for case in made(data, count, TESTED_ON):
         odds[case.kind].append(find_rain(case.pixels, session.restore).odds)
@@ -68,13 +68,13 @@ def on_made_up(data: Path, session: Session, count: int) -> Iterator[list[object
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--made-up", type=int, metavar="COUNT", help="the error rates instead")
+    parser.add_argument("--synthetic", type=int, metavar="COUNT", help="the error rates instead")
     parser.add_argument("--fit", action="store_true", help="the weights of the signs of rain")
     args, session = parser.parse_args(), Session(Model("derain-colour"), "cpu", 1)
     if args.fit:
         print(*fit(args.data, session, 440))
     elif args.synthetic:
         header = ["Kind", "Pictures", "Treated by `derain`", "By `restore`"]
-        table("Synthetic pictures", header, on_made_up(args.data, session, args.synthetic))
+        table("Synthetic pictures", header, on_synthetic(args.data, session, args.synthetic))
     else:
         table("Rain", ["Pictures", "Input", "`derain`", "The default"], rows(args.data))

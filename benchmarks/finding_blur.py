@@ -1,4 +1,4 @@
-"""`sfarl deblur` with no kernel: python finding_blur.py DATA [--made-up COUNT]"""
+"""`sfarl deblur` with no kernel: python finding_blur.py DATA [--synthetic COUNT]"""
 
 import argparse
 from collections import Counter
@@ -62,7 +62,7 @@ def on_benchmarks(data: Path, restore: Restorer) -> Iterator[tuple[str, str, str
         yield f"{name}, which is sharp", "", f"{changed} of {len(sharp)} changed"
 
 
-def on_made_up(data: Path, restore: Restorer, count: int) -> Iterator[list[object]]:
+def on_synthetic(data: Path, restore: Restorer, count: int) -> Iterator[list[object]]:
     tallies: dict[str, Counter[str]] = {kind: Counter() for kind in (*SHARP, *BLURRED)}
     for case in made(data, count, TUNED_ON_ANOTHER):
         if np.array_equal(restored := restore(case.pixels), case.pixels):
@@ -78,10 +78,10 @@ def on_made_up(data: Path, restore: Restorer, count: int) -> Iterator[list[objec
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--made-up", type=int, metavar="COUNT", help="the error rates instead")
+    parser.add_argument("--synthetic", type=int, metavar="COUNT", help="the error rates instead")
     args, deblur = parser.parse_args(), Restorer.for_task("deblur")
     if args.synthetic:
         header = ["Kind", "Pictures", "Left as it is", "Better", "The same", "Worse"]
-        table("Synthetic pictures", header, on_made_up(args.data, deblur, args.synthetic))
+        table("Synthetic pictures", header, on_synthetic(args.data, deblur, args.synthetic))
     else:
         table("With no kernel (dB)", ["Set", "Input", "Result"], on_benchmarks(args.data, deblur))

@@ -20,7 +20,7 @@ from sfarl_tf.kernels import disk, load_kernel
 HEIGHT, WIDTH, SIDE = 321, 481, 2048
 SHAKE = "motion:31,30"
 DAMAGE = {
-    "sound": Degradation(),
+    "clean": Degradation(),
     "noisy": Degradation(camera=Camera((2e-3, 2e-3))),
     "shaken": Degradation(noise=Noise((2, 2))),
     "curved": Degradation(noise=Noise((2, 2))),
@@ -103,7 +103,7 @@ def on_a_phones_runtime(folder: Path) -> None:
 
 
 def photographs(folder: Path, height: int, width: int, *kinds: str) -> list[Path]:
-    """One scene as JPEGs, each with a kind of damage."""
+    """One scene as JPEGs, each with a kind of degradation."""
     scene = np.tile(skimage.data.astronaut(), (8, 12, 1))[:height, :width] / np.float32(255)
     for kind in kinds:
         damaged = DAMAGE[kind].apply(scene, np.random.default_rng(0), KERNELS.get(kind)).degraded
@@ -141,8 +141,8 @@ def by_size(folder: Path) -> None:
         seconds, peak = measure(*command.split(), source, "-o", folder / "out", "--overwrite")
         return [f"`sfarl {command}`", what, f"{seconds:.1f}", f"{peak:.0f}"]
 
-    [sound] = photographs(folder, 3000, 4000, "sound")
-    rows = [row(command, sound, "12 MP, sound") for command in ("denoise", "restore --dry-run")]
+    [clean] = photographs(folder, 3000, 4000, "clean")
+    rows = [row(command, clean, "12 MP, clean") for command in ("denoise", "restore --dry-run")]
     kinds = {"noisy": "denoise", "rainy": "derain", "shaken": "deblur"}
     for path in photographs(folder, 4000, 6000, *kinds):
         rows.append(row(kinds[path.stem], path, f"24 MP, {path.stem}"))

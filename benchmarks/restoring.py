@@ -71,7 +71,7 @@ def two_kinds(data: Path, photos: list[Array]) -> Iterator[list[object]]:
         yield [name, *(f"{each(f, cases, measure).mean():.2f}" for f in restorers)]
 
 
-def sound(data: Path, photos: list[Array]) -> Iterator[list[object]]:
+def clean(data: Path, photos: list[Array]) -> Iterator[list[object]]:
     for name, pictures in ("cbsd68", photos), ("urban-12", read_all(data / "urban-12")):
         found = each(restore, [Case(photo, photo, {}) for photo in pictures], over_channels)
         yield [
@@ -89,4 +89,4 @@ if __name__ == "__main__":
     header = ["Set", "Its command", "dB", "`restore`", "Over 0.7 dB behind"]
     table("One kind of damage", header, one_kind(data, photos))
     table("Two kinds", ["", "`denoise`", "The other", "`restore`"], two_kinds(data, photos))
-    table("Sound", ["", "Pictures", "Copied", "45 dB or more", "Least"], sound(data, photos))
+    table("Clean", ["", "Pictures", "Copied", "45 dB or more", "Least"], clean(data, photos))

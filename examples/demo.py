@@ -1,4 +1,4 @@
-"""`sfarl restore` on real damage, before and after: python demo.py [FOLDER]
+"""`sfarl restore` on real degradation, before and after: python demo.py [FOLDER]
 
 scikit-image ships these pictures, and all are in the public domain: NASA's Hubble eXtreme Deep
 Field, Wikipedia's Corner.png, and Stéfan van der Walt's clock, taken with a moving camera.

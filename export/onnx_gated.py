@@ -1,8 +1,8 @@
-"""A model with gated terms in ONNX.
+"""Writing a model with gated terms in ONNX.
 
-It is written directly, because onnxruntime keeps its blocked layout from the first stage to the
-last, and fuses each clip and sum into a convolution, only for exactly these operators. tf2onnx
-converts a blur's Fourier transforms.
+The nodes are written by hand. Only with exactly these operators does onnxruntime keep its blocked
+layout from the first stage to the last, and fuse each clip and sum into a convolution. tf2onnx
+converts a blur model's Fourier transforms.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from .onnx_traced import channels_last, traced
 
 
 def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
-    """With its weights stored at half size, which the runtime undoes as it loads; then in full."""
+    """Yield the graph with its weights stored in float16, and then in float32."""
     space, a = model.space, model.architecture
     assert isinstance(space, HaarSpace)
     fourier = _fourier_parts(model) if a.blurred else None
@@ -67,13 +67,14 @@ def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
         yield g
 
 
-def _start(g: Graph, space: HaarSpace, size: str, told: bool) -> str:
+def _start(g: Graph, space: HaarSpace, size: str, non_blind: bool) -> str:
+    """Add the nodes that turn the inputs into the first stage's state."""
     if isinstance(space, BlurSpace):
         planes, haar = "wiener", space.start_transform
         conditioning, hints = g("Unsqueeze", "conditioning", [2, 3]), space.hints
     else:
         planes, haar = g("Sub", _on_grid(g, size, space.grid), 0.5), space.haar
-        if not told:
+        if not non_blind:
             return g("Conv", planes, channels_first(haar), strides=[2, 2])
         conditioning, hints = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1])), space.hint[None]
     # The conditioning go in as flat planes: adding them afterwards would end the blocked layout.
@@ -94,7 +95,7 @@ def _inverse_transform(g: Graph, space: HaarSpace, x: str, level: float, output:
 
 
 def _fourier_parts(model: SFARL) -> onnx.GraphProto:
-    """From the inputs to "wiener" and "conditioning", and from each "plane_t" to its "pull_t"."""
+    """Convert the Fourier steps: the Wiener start, and each stage's "plane_t" to "pull_t"."""
     stages = {t: s for t, s in enumerate(model.stages, 1) if s.fidelity is not no_fidelity}
 
     def parts(image: tf.Tensor, kernel: tf.Tensor, *planes: tf.Tensor) -> list[tf.Tensor]:
@@ -111,6 +112,8 @@ def _fourier_parts(model: SFARL) -> onnx.GraphProto:
 
 
 def _on_grid(g: Graph, size: str, grid: int) -> str:
+    """Pad the image to a multiple of `grid`, as `HaarSpace.on_grid` does."""
+
     def padded(x: str, more: str, mode: str) -> str:
         return g("Pad", x, g("Concat", [0] * 6, more, axis=0), mode=mode)
 

@@ -1,4 +1,4 @@
-"""A short way to write ONNX nodes."""
+"""A small helper for writing ONNX graphs node by node."""
 
 from graphlib import TopologicalSorter
 from typing import Any
@@ -14,7 +14,7 @@ OPSET, IR_VERSION = 18, 8
 
 
 def shape(name: str, channels: int = 1) -> list[str | int]:
-    """Of an input or output of an exported model."""
+    """Return the ONNX shape of an exported model's input or output. A word stands for any size."""
     given: dict[str, list[str | int]] = {"kernel": ["K", 1, "h", "w"], "sigma": ["S"]}
     given |= {"noise": ["S", SIZE], "prior": ["P", len(PRIOR)], ESTIMATE: ["N", SIZE]}
     return given.get(name, ["N", channels, "H", "W"])
@@ -54,14 +54,16 @@ class Graph:
         return output
 
     def weights(self, kernel: Any) -> str:
-        """A Keras convolution's kernel. The runtime widens a stored half as it loads."""
+        """Add a Keras convolution's kernel as a constant. One stored in float16 is widened at load
+        time.
+        """
         return self("Cast", channels_first(kernel).astype(self.stored), to=TensorProto.FLOAT)
 
     def pool(self, x: str, side: int, op: str = "AveragePool") -> str:
         return self(op, x, kernel_shape=[side] * 2, strides=[side] * 2)
 
     def join(self, other: onnx.GraphProto) -> None:
-        """Take in a graph that reads some of our results, and gives us some of its own."""
+        """Merge in another graph, which may both read our tensors and supply some that we read."""
         nodes = [*self.nodes, *other.node]
         makers = {name: index for index, node in enumerate(nodes) for name in node.output}
         needs = {i: [makers[x] for x in node.input if x in makers] for i, node in enumerate(nodes)}

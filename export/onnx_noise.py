@@ -13,7 +13,11 @@ from .onnx_graph import Graph, channels_first
 
 
 def noise_in_use(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) -> str:
-    """The estimate; or the input "noise", if the model has that and it is not all zeros."""
+    """Add the estimator, and return the noise model that the stages get.
+
+    That is the input "noise", if the model has one and it is not all zeros. Otherwise it is the
+    estimate.
+    """
     if "prior" not in g.inputs:
         g("Identity", np.zeros((1, len(PRIOR))), output="prior")
     _estimate(g, estimator, image, channels)
@@ -78,7 +82,9 @@ class Conditioning:
         self.gain = g("Sqrt", g("Add", g("Div", c.FAINT**2, power), 1.0))
 
     def amplified(self) -> str:
-        """Less 0.5, as the haar takes it."""
+        """Return the image with its faint noise amplified, less 0.5 as the Haar transform
+        expects.
+        """
         g, grid = self.g, self.grid
         means = g("Mul", g.pool(self.image, grid), g("Sub", 1.0, self.gain))
         smooth = g(
@@ -87,6 +93,9 @@ class Conditioning:
         return g("Add", g("Mul", self.image, self.gain), smooth)
 
     def maps(self) -> str:
+        """Return the conditioning maps: the root of the noise model, looked up at each pixel's
+        tone.
+        """
         g = self.g
         roots = g("Sqrt", g("Add", g("Mul", self.noise, self.gain), c.ROOT_OFFSET))
         first, low, high = (g("Conv", roots, channels_first(r[None, None])) for r in c.RISES)
@@ -96,7 +105,9 @@ class Conditioning:
         return first
 
     def result(self, change: str) -> str:
-        """The padded picture, from the change that the stages made to the amplified one."""
+        """Return the padded result, given the change that the stages made to the amplified
+        image.
+        """
         g = self.g
         change = g("Max", g("Mul", change, g("Reciprocal", self.gain)), g("Neg", self.reach))
         return g("Add", self.image, g("Min", change, self.reach))

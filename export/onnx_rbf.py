@@ -28,7 +28,7 @@ STRIP_PIXELS = 12_000
 
 
 def variants(model: SFARL, strips: bool) -> Iterator[Graph]:
-    """In ever more exact and slower forms: a coarser table stays in the cache."""
+    """Yield ever more exact and slower graphs. A coarse lookup table stays in the cache."""
     outline, terms = _outline(model)
     for step in (0.07, 0.02, None):
         graph = Graph("t")
@@ -43,6 +43,7 @@ def variants(model: SFARL, strips: bool) -> Iterator[Graph]:
 
 
 def _outline(model: SFARL) -> tuple[onnx.GraphProto, list[RbfTerm]]:
+    """Convert the model with a marker node in place of each term, and list those terms."""
     terms: list[RbfTerm] = []
 
     def marked(term: RbfTerm, x: tf.Tensor) -> tf.Tensor:
@@ -86,7 +87,9 @@ def _finer(term: RbfTerm, step: float | None) -> int:
 
 
 def _table(g: Graph, term: RbfTerm, finer: int) -> str:
-    """[1, filters, entries], from constants alone."""
+    """Add nodes that compute the lookup tables [1, filters, entries]. The runtime folds them at
+    load.
+    """
     influence, entries = term.influence, len(term.influence.grid)
     grid = g("Mul", g("Range", 0.0, float(entries), 1.0), 1 / influence.SAMPLES)
     distance = g("Sub", grid, np.arange(len(influence.centres), dtype=float)[:, None])
@@ -100,7 +103,9 @@ def _table(g: Graph, term: RbfTerm, finer: int) -> str:
 
 def _there_and_back(g: Graph, term: RbfTerm, x: str, table: str, step: float | None) -> str:
     filters, finer = term.filters, _finer(term, step)
-    forth, back = (m.numpy().reshape(-1, 1, filters.size, filters.size) for m in filters.matrices())
+    kernel, back = (
+        m.numpy().reshape(-1, 1, filters.size, filters.size) for m in filters.matrices()
+    )
     last = float((len(term.influence.grid) - 1) * finer)
     window: dict[str, Any] = {
         "dilations": [filters.dilation] * 2,
@@ -109,7 +114,7 @@ def _there_and_back(g: Graph, term: RbfTerm, x: str, table: str, step: float | N
 
     # Cast truncates, so half an entry more makes it round.
     offset = np.full(filters.count, last / 2 + (0.5 if step else 0))
-    position = g("Conv", x, forth * (finer / term.influence.step), offset, **window)
+    position = g("Conv", x, kernel * (finer / term.influence.step), offset, **window)
     position = g("Clip", position, 0.0, last if step else last - 1e-3)
     flat = g("Reshape", position, [0, 0, -1])
     index = g("Cast", flat, to=TensorProto.INT32)
@@ -124,7 +129,7 @@ def _there_and_back(g: Graph, term: RbfTerm, x: str, table: str, step: float | N
 
 
 def _in_strips(g: Graph, term: RbfTerm, x: str, table: str, step: float | None) -> str:
-    """A strip's result runs on for `halo` rows into the next strip's, so the loop carries them."""
+    """Add a Loop over strips of rows. It carries each strip's last rows over into the next."""
     halo = 2 * term.filters.reach
     batch, height, width = (g("Shape", x, start=axis, end=axis + 1) for axis in (0, 2, 3))
     rows = g("Sub", height, [halo])

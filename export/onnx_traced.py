@@ -17,7 +17,7 @@ def traced(
     outputs: Sequence[str],
     **options: Any,
 ) -> onnx.GraphProto:
-    """`inputs` are names and shapes, in which a word stands for any size."""
+    """Convert a function with tf2onnx. In the shapes of `inputs`, a word stands for any size."""
     specs = [
         tf.TensorSpec([n if isinstance(n, int) else None for n in shape], name=name)
         for name, shape in inputs.items()
@@ -31,12 +31,12 @@ def traced(
 
 
 def channels_last(x: tf.Tensor) -> tf.Tensor:
-    """An input of one channel, with no transpose."""
+    """Reshape a one-channel input from [N, 1, H, W] to [N, H, W, 1], which needs no transpose."""
     return x if x.shape.rank == 1 else tf.expand_dims(tf.squeeze(x, 1), 3)
 
 
 def _shorten_names(graph: onnx.GraphProto, names: dict[str, str]) -> None:
-    """TensorFlow's names would be a third of the file."""
+    """Rename the inner tensors, since TensorFlow's long names would fill a third of the file."""
 
     def short(name: str) -> str:
         return names.setdefault(name, f"v{len(names)}")

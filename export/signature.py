@@ -27,13 +27,13 @@ def outputs(model: SFARL, inputs: dict[str, Any]) -> list[tf.Tensor]:
 
 
 def probes(a: Metadata, size: Size | None, kernel: int | None) -> list[dict[str, Array]]:
-    """Degraded pictures of edges and texture, at two shapes unless the shape is fixed."""
+    """Make degraded test pictures of edges and texture, at two shapes unless the shape is fixed."""
     rng, batches = np.random.default_rng(0), []
     blur = kernels.motion(7, 30)[1:-1, 1:]
     if kernel:
         blur = kernels.on_canvas(kernels.motion(min(kernel, 7), 30), kernel)
     blurred = "kernel" in a.inputs
-    damage = Degradation(
+    degradation = Degradation(
         rain=Rain() if a.task == "derain" else None,
         noise=Noise((25, 25) if a.task == "denoise" else (2, 2)),
     )
@@ -43,7 +43,9 @@ def probes(a: Metadata, size: Size | None, kernel: int | None) -> list[dict[str,
             shapes, grain = (ndimage.gaussian_filter(rng.normal(size=shape), s) * s for s in (6, 1))
             scene = (0.45 + 0.2 * np.sign(shapes) + 0.3 * shapes + 0.15 * grain).clip(0, 1)
             scene = np.dstack([scene, scene**2, 1 - scene]) if a.channels == 3 else scene
-            samples.append(damage.apply(scene.astype(np.float32), rng, blur if blurred else None))
+            samples.append(
+                degradation.apply(scene.astype(np.float32), rng, blur if blurred else None)
+            )
         batch = {
             "image": np.stack([np.atleast_3d(sample.degraded) for sample in samples]),
             "kernel": np.stack([blur] * count)[..., None],

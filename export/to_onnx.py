@@ -1,4 +1,4 @@
-"""ONNX. Each kind of term has a file that writes its graph."""
+"""Export to ONNX. Each kind of term has a file that writes its graph."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -16,7 +16,7 @@ from . import onnx_gated, onnx_rbf
 
 
 def variants(model: SFARL, metadata: Metadata, strips: bool) -> Iterator[bytes]:
-    """The file, from its leanest form to its most exact."""
+    """Yield the file's bytes in several forms, from the smallest and fastest to the most exact."""
     gated = model.architecture.term == "gated"
     graphs = (
         onnx_gated.variants(model, metadata.inputs) if gated else onnx_rbf.variants(model, strips)

@@ -1,4 +1,4 @@
-"""SavedModel."""
+"""Export to a SavedModel, with the weights frozen into constants."""
 
 import json
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""TFLite, with built-in operators only."""
+"""Export to TFLite, with built-in operators only."""
 
 import json
 from collections.abc import Callable
@@ -49,6 +49,7 @@ def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float1
 
 
 def why_not_accelerated(path: Path, a: Architecture) -> str | None:
+    """Say why LiteRT's GPU accelerator cannot run all of this file; None if it can."""
     if a.term == "rbf":
         return "RBF terms look up tables; gated terms do not"
     if a.blurred:

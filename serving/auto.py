@@ -1,4 +1,6 @@
-"""`sfarl restore`: each task looks at a picture in turn, and treats what it finds."""
+"""`sfarl restore`: each task examines a picture in turn, and removes the degradation that it
+finds.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -94,9 +96,10 @@ def _shared(kinds: Sequence[str], **options: Any) -> "AutoRestorer":
 
 
 def chosen_kinds(only: Kinds | None, skip: Kinds) -> list[str]:
+    """Return the degradations that `--only` and `--skip` leave to look for."""
     wanted, unwanted = _named(KINDS if only is None else only), _named(skip)
     if not (kinds := [kind for kind in KINDS if kind in wanted - unwanted]):
-        raise UsageError("only and skip leave no kind of damage to look for")
+        raise UsageError("only and skip leave no kind of degradation to look for")
     return kinds
 
 
@@ -105,12 +108,16 @@ def _named(names: Kinds) -> set[str]:
     found = [match_spelling("jpeg" if word.lower() == "jpg" else word, _NAMES) for word in words]
     for name in found:
         if name not in _NAMES:
-            raise UsageError(f"no kind of damage is named {name!r}: {suggestion(name, _NAMES)}")
+            raise UsageError(
+                f"no kind of degradation is named {name!r}: {suggestion(name, _NAMES)}"
+            )
     return {kind for name in found for kind in _NAMES[name]}
 
 
 class AutoRestorer:
-    """Damage is undone from the last to the first: noise and rain lie over a blur."""
+    """Undoes degradations in the reverse of the order in which they arose: rain, noise, then
+    blur.
+    """
 
     def __init__(
         self,
@@ -142,9 +149,9 @@ class AutoRestorer:
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         steps = self._steps(picture, hints)
         after = _mixed(picture, steps[-1].picture, self._strength) if steps else picture
-        damage = {kind: size for step in steps for kind, size in step.findings.degradations.items()}
+        kinds = {kind: size for step in steps for kind, size in step.findings.degradations.items()}
         facts = {key: value for step in steps for key, value in step.findings.facts.items()}
-        findings = Findings(facts=facts | {"damage": list(damage)}, degradations=damage)
+        findings = Findings(facts=facts | {"damage": list(kinds)}, degradations=kinds)
         models, waited = [step.model for step in steps], sum(step.waited for step in steps)
         return Restored(after, after is not picture, findings, ", ".join(models), waited)
 
@@ -162,6 +169,7 @@ class AutoRestorer:
         return steps
 
     def _after_rain(self, dry: list[Restored], picture: Picture, hints: Hints) -> list[Restored]:
+        """Denoise and deblur. Beside a blur, the last of the noise is left for the blur model."""
         clean = self._then("denoise", dry, picture, hints)
         if clean is dry or (sigma := clean[-1].findings.facts["sigma"]) < FAINT:
             sharp = self._then("deblur", dry, picture, hints)
@@ -177,7 +185,9 @@ class AutoRestorer:
     def _then(
         self, task: str, steps: list[Restored], picture: Picture, hints: Hints
     ) -> list[Restored]:
-        """With this task's step added, if it finds damage that is wanted gone."""
+        """Run a task on the last result. Its step is added only if it finds a wanted
+        degradation.
+        """
         if task not in self._restorers:
             return steps
         wanted = replace(hints, kinds=frozenset(self._kinds))
@@ -190,6 +200,7 @@ def _shaken(steps: list[Restored]) -> bool:
 
 
 def _drowned(noisy: Array, smooth: Array) -> bool:
+    """Whether the noise is so strong beside the scene's contrast that no blur could be verified."""
     step = max(min(noisy.shape[:2]) // 256, 1)
     before, scene = (np.atleast_3d(x[::step, ::step]).astype(float) for x in (noisy, smooth))
     known = np.isfinite(before).all(2)
@@ -197,6 +208,7 @@ def _drowned(noisy: Array, smooth: Array) -> bool:
 
 
 def _mixed(before: Picture, after: Picture, strength: float) -> Picture:
+    """Return the picture with `strength` times the change from `before` to `after`."""
     if strength in (0, 1) or after is before:
         return after if strength else before
     pixels = before.pixels.copy()
@@ -213,7 +225,7 @@ def _mixed(before: Picture, after: Picture, strength: float) -> Picture:
 def open_restorer(
     task: str, model: str | bytes | None, settings: dict[str, Any]
 ) -> Restorer | AutoRestorer:
-    """For the command of this name."""
+    """Make the restorer that the command named `task` uses."""
     if task not in TASKS:
         return AutoRestorer(**settings)
     return Restorer(model, **settings) if model else Restorer.for_task(task, **settings)

@@ -1,4 +1,4 @@
-"""Picture → diagnosis → tiles → model → picture."""
+"""The `Restorer`, which takes a picture through diagnosis, tiling and the model."""
 
 import math
 import os
@@ -29,7 +29,7 @@ from .tasks.applying import Strength, apply, keep_in_range
 
 
 class _Live(NamedTuple):
-    """What cannot pass to another process."""
+    """The open sessions and their lock, which cannot be passed to another process."""
 
     process: int
     sessions: dict[str, Session]
@@ -170,7 +170,7 @@ class Restorer:
         )
 
     def _as_seen(self, pixels: Array) -> Array:
-        """Grey that was saved as RGB must give what the grey file gives."""
+        """Treat grey that was saved as RGB as grey, so that both files give the same result."""
         grey = pixels.ndim == 3 and self.metadata.plane != "studio-luma" and is_grey(pixels)
         return pixels[..., 0] if grey else pixels
 
@@ -197,6 +197,7 @@ class Restorer:
         return Restored(after, after is not picture, treatment.findings, model, turn.waited)
 
     def _opened(self, hints: Hints, name: str) -> Session:
+        """Return the session for a task's model, or the user's own model if one was named."""
         sessions, name = self._sessions, name if self._chooses else self._model.name
         if name not in sessions:
             model, stages = Model(name), self._stages
@@ -221,6 +222,7 @@ def check_hints(hints: Hints, name: str, model: Metadata) -> None:
 
 
 def _with_pixels(picture: Picture, pixels: Array, hidden: Array | None) -> Picture:
+    """Return the picture with new pixels, or the very same object if nothing has changed."""
     pixels = pixels if pixels.ndim == picture.pixels.ndim else np.dstack([pixels] * 3)
     if hidden is not None:
         pixels[hidden] = picture.pixels[hidden]

@@ -1,4 +1,4 @@
-"""Failures that are told in one line, with no traceback."""
+"""Failures that are reported in one line, with no traceback."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

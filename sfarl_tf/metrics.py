@@ -21,13 +21,15 @@ class Score(NamedTuple):
 
 
 def psnr(a: Array, b: Array) -> float:
-    """Of planes in 0..1."""
+    """The PSNR of two arrays in 0..1."""
     error = float(np.mean((a.astype(np.float64) - b) ** 2))
     return math.inf if error == 0 else -10 * math.log10(error)
 
 
 def ssim(a: Array, b: Array) -> float:
-    """Wang's, of planes in 0..1: a Gaussian window, population covariance, no padding."""
+    """Wang's SSIM of two planes in 0..1: a Gaussian window, population covariance, and no
+    padding.
+    """
     r = min(SSIM_RADIUS, (min(a.shape) - 1) // 2)
 
     def mean(x: Array) -> Array:
@@ -68,7 +70,7 @@ def _slide(x: Array, window: Array) -> Array:
 
 
 def score(restored: Array, clean: Array, aligned: bool = False) -> Score:
-    """Of two pictures' luma. They may be grey or RGB, at any depth."""
+    """Score two pictures on luma. They may be grey or RGB, at any depth."""
     if restored.shape[:2] != clean.shape[:2]:
         sizes = [f"{x.shape[1]}×{x.shape[0]}" for x in (restored, clean)]
         raise SfarlError(f"is {sizes[0]}, but its clean picture is {sizes[1]}")
@@ -82,7 +84,7 @@ def score(restored: Array, clean: Array, aligned: bool = False) -> Score:
 
 
 def score_channels(restored: Array, clean: Array, aligned: bool = False) -> Score:
-    """Over all channels, as noise is scored. Beside an RGB picture, a grey one has R = G = B."""
+    """Score over all channels. Beside an RGB picture, a grey one counts as R = G = B."""
     a, b = np.broadcast_arrays(*(np.atleast_3d(to_unit(x)) for x in (restored, clean)))
     pairs = [(a[..., c], b[..., c]) for c in range(a.shape[2])]
     pairs = [align(*pair) for pair in pairs] if aligned else pairs

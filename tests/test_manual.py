@@ -42,7 +42,9 @@ def test_its_commands_work(page, tmp_path, monkeypatch, sfarl):
             elif program != "sfarl" or "<" in words:
                 subprocess.run(line, shell=True, check=True)
             else:
-                said = sfarl(*words, *["--minutes", 0.001] * (words[0] == "train"))
+                said = sfarl(
+                    *words, *["--minutes", 0.001] * (words[0] == "train" and "--steps" not in words)
+                )
                 assert said.status == 0, f"{line}\n{said.err}"
 
 

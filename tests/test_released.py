@@ -38,6 +38,11 @@ def test_names():
         ("estimation", "ESTIMATORS estimate_kernel estimate_sigma is_negligible"),
         ("pictures", "FORMATS MAX_MEGAPIXELS QUALITY Picture decode encode find_pictures from_pil"),
         ("pictures", "is_picture picture_size read_picture to_pil write_picture"),
+        (
+            "damage",
+            "Camera Damaged Defocus Degradation Grain HotPixels Jpeg Noise Photons Rain Shake",
+        ),
+        ("serving.tasks", "TASKS Findings Hints Restored Task Treatment"),
         ("model", "SFARL load_model"),
         ("export", "export_model"),
         ("serving", "Restorer"),

@@ -40,7 +40,9 @@ _TEXT_OR_SPACE = re.compile(rf"{_TEXT}|([^\S\n]|[\u200b\ufeff])")
 
 @dataclass(frozen=True)
 class Data:
-    """Clean `photos` for the degradation to damage, ready `degraded` and `clean`, or `noisy`."""
+    """The pictures: clean `photos` to degrade, ready `degraded` and `clean` pairs, or `noisy`
+    ones.
+    """
 
     photos: str | None = None
     degraded: str | None = None
@@ -147,7 +149,7 @@ class _Mix:
 
 
 def read_recipe(path: Path) -> Recipe:
-    """Paths in a recipe count from the recipe's own folder."""
+    """Read a recipe. Its paths and mixes are relative to its own folder."""
     with naming(path):
         text = _with_plain_spaces(as_typed(read_text(path)))
         # "C:\new\photos" is a Windows path, not a string with escapes.
@@ -185,7 +187,7 @@ def _with_plain_spaces(text: str) -> str:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """TOML, but with True and FALSE too."""
+    """Parse TOML, accepting True and FALSE too."""
     text = _TEXT_OR_TRUTH.sub(lambda found: found[1].lower() if found[1] else found[0], text)
     try:
         return tomllib.loads(text)
@@ -194,7 +196,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _plain_model(table: dict[str, Any]) -> dict[str, Any]:
-    """Every word in it is a name of ours, and all of those are in lower case."""
+    """Normalise the spelling of [model], whose keys and words are all in lower case."""
     table = match_keys(table, ["task", *OPTIONS], "model.")
     return {key: v.lower() if isinstance(v, str) else v for key, v in table.items()}
 
@@ -224,7 +226,9 @@ def _rooted(recipe: Recipe, folder: Path) -> Recipe:
 
 
 def noisy_recipe(noisy: str, init: str | None = None) -> Recipe:
-    """With no `init`, from the shipped model that `sfarl denoise` would give most of them."""
+    """The recipe for `--noisy`. By default it starts from the shipped model that suits the
+    files.
+    """
     if init is None:
         pieces = read_pieces(pictures_in(Path(noisy)), 2e6)
         in_colour = np.mean([piece.values.ndim == 3 for piece in pieces]) > 0.5
@@ -235,7 +239,7 @@ def noisy_recipe(noisy: str, init: str | None = None) -> Recipe:
 
 
 def pairs_recipe(task: Task, kernels: bool, init: str | None = None) -> Recipe:
-    """What learns fastest from pairs that we know nothing about."""
+    """The recipe for `--pairs`, with the settings that learn fastest from unknown pairs."""
     data = Data(patch=96, batch=2, chroma=0.3) if kernels else Data(chroma=0.3)
     schedule = Schedule(minutes=10, greedy_share=0.1, learning_rate=0.0025 if init else 0.01)
     if init and read_architecture(init).term == "gated":

@@ -1,4 +1,4 @@
-"""Every setting that a run depends on, spelt out, so that it is only resumed as it began."""
+"""A run's resolved config: every setting spelt out, so that it is resumed only as it began."""
 
 import hashlib
 import itertools
@@ -48,8 +48,9 @@ def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def version_1_fingerprints(recipe: Recipe, pictures: list[Path]) -> Iterator[str]:
-    """Those that this run may have had. They depended on which keys of [model] were spelt out, and
-    our own recipes have since been stated in full.
+    """Yield each fingerprint that a version 1 checkpoint of this run could hold.
+
+    Those depend on which keys of [model] the recipe spelt out, so each choice is tried.
     """
     recipe = replace(recipe, version=1)
     yield fingerprint(recipe, pictures)

@@ -46,11 +46,15 @@ class Cluster:
         self._work = self.client.submit(pkgutil.resolve_name, f"{remote.__name__}:work")
 
     def submit(self, request: str, model: bytes | None, data: bytes) -> Any:
-        """A task carries its own data: what is scattered to a worker dies with it."""
+        """Queue one picture. The task carries its own data, as scattered data dies with its
+        worker.
+        """
         return self.client.submit(operator.call, self._work, request, model, data, pure=False)
 
     def workers(self) -> int:
-        """Raises if the work can no longer be done."""
+        """Count the workers. Raises if the scheduler is lost, or if there have been none for too
+        long.
+        """
         try:
             count = len(
                 self.client.sync(self.client.scheduler.ncores, callback_timeout=ANSWER_SECONDS)
@@ -66,6 +70,7 @@ class Cluster:
         return count
 
     def finished(self, futures: list[Any]) -> Any:
+        """Wait for any of the futures to finish, and return it."""
         while not (
             done := [future for future in futures if future.status in ("finished", "error")]
         ):
@@ -97,7 +102,7 @@ def run_on_cluster(
     model: bytes | None,
     request: Callable[[Job], str],
 ) -> Iterator[Outcome]:
-    """With no `model`, the workers use their shipped ones."""
+    """Yield each job's outcome as it finishes. With no `model`, workers use their shipped ones."""
     cluster, owners = Cluster(address), dict[Any, Delivery]()
 
     def finish_one() -> Outcome:

@@ -125,7 +125,7 @@ def _failing(path: Path, problem: str) -> Job:
 
 
 def with_kernels(jobs: list[Job], kernel: str | None, save_to: Path | None) -> list[Job]:
-    """`kernel` is one for all, or a folder matched by name. So is `save_to`."""
+    """Give each job its kernel, and a place to save one. Each is one file for all, or a folder."""
     if kernel and Path(kernel).is_dir():
         found, problems = try_match(
             [job.source for job in jobs], kernel_files(Path(kernel)), "kernel"
@@ -150,7 +150,7 @@ def with_kernels(jobs: list[Job], kernel: str | None, save_to: Path | None) -> l
 
 
 def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence[Path]) -> None:
-    """No output may be an input, or be written twice."""
+    """Refuse a plan in which an output is an input, or two jobs share an output."""
     jobs = [job for job in jobs if isfile(job.source) or job.source == PIPE]
     written = [(job.target, job.source) for job in jobs if job.target != PIPE]
     written += [(job.kernel_target, job.source) for job in jobs if job.kernel_target]

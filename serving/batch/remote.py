@@ -23,7 +23,7 @@ _opening = threading.Lock()
 
 @cache
 def release() -> str:
-    """Differs between two installs whose messages or shipped models differ."""
+    """Return a name that differs between installs whose messages or shipped models differ."""
     names = [field.name for kind in (Options, Hints, Findings) for field in fields(kind)]
     parts = [*names, *Product._fields, *map(checksum, shipped().values())]
     return f"{__version__}+{checksum(' '.join(parts).encode())[:8]}"
@@ -51,7 +51,9 @@ def _restorer(model: bytes | None, described: str) -> AnyRestorer:
 
 
 def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
-    """On a worker. An error is returned: raised, it would fill the log with a traceback."""
+    """Restore one picture on a worker. An error is returned, since raising would log a
+    traceback.
+    """
     asked = json.loads(text)
     try:
         if asked["version"] != release():
@@ -71,7 +73,7 @@ def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
 
 
 def product(text: str, data: bytes) -> Product:
-    """Of what `work` gave."""
+    """Decode a worker's answer, and raise its error if it has one."""
     if "error" in (table := json.loads(text)):
         advice = f"; install this machine's, {release()}, on all of them"
         raise SfarlError(table["error"] + advice * table["error"].startswith(_OTHER_RELEASE))

@@ -1,4 +1,4 @@
-"""What a batch says of itself: its progress, a closing line, and a JSON report."""
+"""A batch's progress, its closing line, and its JSON report."""
 
 import json
 import sys
@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 def follow(
     outcomes: Iterable[Outcome], jobs: Sequence[Job], quiet: bool, findings: TextIO | None
 ) -> list[Outcome]:
-    """Tell each finding, failure and note as it comes. Returns the outcomes in the jobs' order."""
+    """Print each finding, failure and note as it comes. Returns the outcomes in the jobs' order."""
     found, say = {}, cast(Callable[..., None], print)
     with ExitStack() as stack:
         if not quiet and len(jobs) > 1 and sys.stderr.isatty():

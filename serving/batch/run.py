@@ -1,4 +1,4 @@
-"""Many jobs through one restorer, with reading and writing beside the inference."""
+"""Runs many jobs through one restorer, reading and writing files while the model works."""
 
 import itertools
 import sys
@@ -37,7 +37,9 @@ class Batch:
         return self.model or (TASKS[self.task].models[0] if self.task in TASKS else "auto")
 
     def start(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
-        """A bad model or kernel fails now, and once. The work is done as the result is read."""
+        """Return an iterator that does the work. A bad model or kernel fails here, once, before any
+        job.
+        """
         options = by_kernel(self.options)
         options(self.kernel)
         model = self._checked_model(any(job.kernel for job in jobs))
@@ -71,7 +73,9 @@ class Batch:
             )
         for name, given in (("kernel", kernels), ("sigma", self.options.hints.sigma is not None)):
             if given and not about.takes(name):
-                raise UsageError(f"{self.model}: finds the damage itself, and takes no --{name}")
+                raise UsageError(
+                    f"{self.model}: finds the degradation itself, and takes no --{name}"
+                )
         return model
 
     def _run_here(

@@ -1,7 +1,8 @@
-"""Whether a picture has rain, and of what size, from what a model takes out of samples of it.
+"""Detects rain and its size, from what a deraining model removes from samples of the picture.
 
-A model sees only a neighbourhood, where a railing can pass for rain. The whole picture tells them
-apart, since rain is all over it, runs one way, keeps no rhythm, and pays no heed to the scene.
+A model sees only a neighbourhood, in which a railing can pass for rain. The whole picture tells
+them apart: rain covers all of it, runs one way, is not periodic, and is independent of the scene's
+edges.
 """
 
 from collections.abc import Callable, Sequence
@@ -48,6 +49,7 @@ class RainEstimate(NamedTuple):
 
 
 def find_rain(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -> RainEstimate:
+    """Estimate the odds that the picture has rain, and the scales at which to remove it."""
     surveyed = survey(pixels, derain, scales)
     if (seen := judged(best := plainest(surveyed))) is None:
         return RainEstimate([1], -np.inf)
@@ -60,7 +62,7 @@ def find_rain(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -
 
 
 def judged(samples: Samples) -> Features | None:
-    """None for what is plainly no rain."""
+    """Return the samples' features, or None if they plainly show no rain."""
     if samples.amount < NOTHING:
         return None
     seen = signs(samples)
@@ -68,7 +70,7 @@ def judged(samples: Samples) -> Features | None:
 
 
 def derained(values: Array, derain: Derain, scale: float) -> Array:
-    """Only the rain is enlarged again, so the picture keeps its own fine detail."""
+    """Derain a reduced copy. Only the removed rain is enlarged, so fine detail stays."""
     view = rescaled(values, 1 / scale)
     return values - rescaled(view - derain(view), scale, values.shape).clip(0)
 
@@ -90,7 +92,7 @@ def survey(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -> l
 
 
 def plainest(surveyed: list[Samples]) -> Samples:
-    """Where the model takes most. A near tie goes to the finer, whose mistakes are smaller."""
+    """Pick the scale at which the model removes most. A near tie goes to the finer one."""
     return max(surveyed, key=lambda samples: samples.amount / samples.scale**0.1)
 
 
@@ -113,7 +115,7 @@ def signs(samples: Samples) -> Features:
 
 
 def _directions(samples: Samples) -> tuple[complex, float]:
-    """The usual one across the streaks, and how far places stray from it."""
+    """Return the usual direction across the streaks, and how far it varies over the picture."""
     # A slope's square turns twice as fast as the slope, so a streak's two sides agree.
     squares = _slopes(samples.taken) ** 2
     turns = _blocks(squares, 32) / (_blocks(abs(squares), 32) + 1e-6)
@@ -124,7 +126,7 @@ def _directions(samples: Samples) -> tuple[complex, float]:
 
 
 def _repetition(taken: Array, seen: Array, across: complex) -> float:
-    """How well what was taken matches the picture off its own lines, as a railing does."""
+    """Measure how well the removed streaks match the picture when shifted sideways, as bars do."""
     streaks, scene = ((slopes * across.conjugate()).real for slopes in (taken, seen))
     size = streaks.shape[1:]
     likeness = np.fft.irfft2(np.fft.rfft2(streaks).conj() * np.fft.rfft2(scene), size)
@@ -135,7 +137,7 @@ def _repetition(taken: Array, seen: Array, across: complex) -> float:
 
 
 def _fringes(samples: Samples) -> float:
-    """What was taken that half the size could not show."""
+    """Measure the part of the removed rain that is too fine to show at half the size."""
     return _rms([x - rescaled(rescaled(x, 0.5), 2, x.shape) for x in samples.taken])
 
 
@@ -156,7 +158,7 @@ def _slopes(samples: Array) -> Array:
 
 
 def _blocks(samples: Array, side: int) -> Array:
-    """The mean of each."""
+    """Return the mean of each square block, as a flat array."""
     count, rows, columns = len(samples), *(n // side for n in samples.shape[1:])
     whole = samples[:, : rows * side, : columns * side]
     return whole.reshape(count, rows, side, columns, side).mean((2, 4)).ravel()

@@ -1,7 +1,7 @@
-"""Deblurring in colour, for little more than the cost of grey.
+"""Deblurs a colour picture for little more than the cost of a grey one.
 
-A camera records chroma coarsely, so it is deblurred at a fraction of the size. Its finest edges
-then follow luma's, as far as the two go together there (He and Sun's fast guided filter, 2015).
+A camera records chroma coarsely, so chroma is deblurred at a fraction of the size. A guided filter
+then gives it luma's finest edges, where the two are correlated (He and Sun, 2015).
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ MOST_REDUCTION, LEAST_SIDE = 4, 96
 def with_coarse_chroma(
     restore: Callable[[Array, Array], Array], values: Array, kernel: Array
 ) -> Array:
-    """`restore` deblurs one plane by a kernel."""
+    """Deblur RGB `values`. `restore` deblurs one plane, given a kernel."""
     planes, (height, width) = colour.split(values, "ycbcr"), values.shape[:2]
     factor = min(max(min(height, width) // LEAST_SIDE, 1), MOST_REDUCTION)
     luma = restore(planes[0], kernel)
@@ -46,7 +46,7 @@ def with_coarse_chroma(
 
 
 def _reduced(kernel: Array, factor: int) -> Array:
-    """Each weight shared between its four nearest coarse pixels."""
+    """Reduce a kernel, sharing each weight between its four nearest coarse pixels."""
     reach = -(-(max(kernel.shape) // 2) // factor)
     offsets = ((np.arange(n) - (n - 1) // 2) / factor for n in kernel.shape)
     rows, columns = (

@@ -1,7 +1,8 @@
-"""The grain that dense rain leaves once its streaks are taken: dark gaps, all running its way.
+"""Removes the texture that dense rain leaves behind: dark gaps between where the streaks were.
 
-A model only darkens, so it cannot fill them. But a scene seldom favours the rain's direction, so
-where much was taken, detail that runs that way is lowered to the level of the directions beside it.
+A rain model only darkens, so it cannot fill them. But a scene seldom favours the rain's direction.
+So where much rain was removed, detail in that direction is lowered to the level of the directions
+beside it.
 """
 
 from itertools import pairwise
@@ -20,12 +21,12 @@ BLOCK, MARGIN = 8, 16  # pixels
 
 
 def is_dense(taken: Array) -> bool:
-    """In any of these samples, whose values are in 0..1."""
+    """Whether streaks cover much of any sample. `taken` is the removed rain, in 0..1."""
     return bool(_coverage(taken.mean((1, 2)), (taken * taken).mean((1, 2))).max() > SPARSE)
 
 
 def without_grain(wet: Array, derained: Array, across: complex, scale: float) -> Array:
-    """`across` is the direction across the streaks, and `scale` their size."""
+    """Filter the derained picture. `across` is the streaks' normal, and `scale` their size."""
     before, left = (rescaled(luma(x), 1 / scale) for x in (wet, derained))
     grain = rescaled(_grain(left, before - left, across), scale, wet.shape)
     return derained - (grain if wet.ndim == 2 else grain[..., None])
@@ -68,7 +69,7 @@ def _coverage(mean: Array, mean_square: Array) -> Array:
 
 
 def _nearby(plane: Array, blocks: float) -> Array:
-    """Its local mean, at one value a block."""
+    """Return the plane's local mean, with one value for each block."""
     from scipy.ndimage import gaussian_filter
 
     return gaussian_filter(np.asarray(Image.fromarray(plane).reduce(BLOCK)), blocks)

@@ -34,14 +34,14 @@ def findings_of_all(frames: Sequence[Restored]) -> tuple[Findings, str]:
     ranked = sorted(changed or frames, key=lambda frame: frame.findings.facts.get("sigma") or 0)
     typical = ranked[len(ranked) // 2].findings
     every = [frame.findings for frame in frames]
-    damage = {
+    kinds = {
         kind: words for found in (*every, typical) for kind, words in found.degradations.items()
     }
     facts = {key: value for found in (*every, typical) for key, value in found.facts.items()}
-    facts |= {"damage": list(damage)} if "damage" in facts else {}
+    facts |= {"damage": list(kinds)} if "damage" in facts else {}
     facts |= {"frames": len(frames), "frames_changed": len(changed)}
     left = len(frames) - len(changed)
     note = f"{left} of its {len(frames)} frames needed no change" if changed and left else None
     models = dict.fromkeys(name for frame in frames for name in frame.model.split(", ") if name)
-    findings = replace(typical, note=note or typical.note, facts=facts, degradations=damage)
+    findings = replace(typical, note=note or typical.note, facts=facts, degradations=kinds)
     return findings, ", ".join(models)

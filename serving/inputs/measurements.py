@@ -1,4 +1,6 @@
-"""Pictures that people measure: restored on the models' scale, and given back in their own."""
+"""Scales an instrument's pictures to the models' range, and their results back to their own
+units.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +19,7 @@ CELL, REGION = 4, 8.0  # pixels; the mean is kept under a Gaussian of this σ
 
 
 def units_for(pixels: Array, hints: Hints, model: Metadata) -> Units | None:
-    """None for an ordinary photograph."""
+    """Return the range to scale from, or None for an ordinary photograph."""
     may_be_dim = model.stretches and (pixels.ndim == 2 or is_grey(pixels))
     if pixels.dtype == np.uint8 and not (hints.units or may_be_dim):
         return None
@@ -33,6 +35,7 @@ def in_true_units(
     units: Units,
     keep_means: bool,
 ) -> Restored:
+    """Run `treat` on the scaled picture. With `keep_means`, regional means are preserved."""
     pixels, levels = picture.pixels, 255 * units.grey_level / (units.high - units.low)
     values, seen = units.to_values(pixels), ~np.atleast_3d(units.missing(pixels)).any(2)
     seen &= picture.alpha is None or not picture.alpha.any() or picture.alpha != 0

@@ -26,7 +26,9 @@ SHARED_PIXELS = 1e6  # a larger plane has tiles enough for every core
 
 
 def restore_array(restorer: AnyRestorer, array: Array, axes: str, hints: Hints) -> Array:
-    """Y and X are the plane, C holds channels, and S holds RGB or bands."""
+    """Restore every plane of an array. Y and X are the plane, C holds channels, and S RGB or
+    bands.
+    """
     axes = axes.upper()
     if len(axes) != array.ndim or len(set(axes)) < len(axes) or not set("YX") <= set(axes):
         raise SfarlError(f"axes {axes!r} must name each of shape {array.shape} once, with Y and X")
@@ -48,7 +50,7 @@ def restore_array(restorer: AnyRestorer, array: Array, axes: str, hints: Hints) 
 def restore_file(
     restorer: AnyRestorer, stack: Stack, hints: Hints, limit: float, label: str | None
 ) -> list[Restored]:
-    """In place. Gives what was found in each plane. A `label` shows progress."""
+    """Restore a TIFF stack in place, and return each plane's findings. A `label` shows progress."""
     from tqdm import tqdm
 
     results = []
@@ -78,7 +80,7 @@ def restore_file(
 def _restorer_of(
     restorer: AnyRestorer, every: Iterable[Plane], hints: Hints, no_data: float | None, many: bool
 ) -> Callable[[Plane], Restored]:
-    """A function that restores a plane in place, once all have been surveyed."""
+    """Survey all the planes, and return a function that restores one of them in place."""
     channels: dict[Hashable, _Channel] = defaultdict(partial(_Channel, no_data))
     for channel, pixels in every:
         channels[channel, pixels.dtype].add(pixels)
@@ -117,7 +119,7 @@ class _Channel:
 
 
 def _ahead(work: Callable[[Any], T], items: Iterable[Any], workers: int) -> Iterator[T]:
-    """In order, with no more in hand than there are workers, and one."""
+    """Map `work` over `items` in threads, in order, holding only a few items in memory at once."""
     with ThreadPoolExecutor(workers) as pool:
         queue: deque[Future[T]] = deque()
         for item in items:

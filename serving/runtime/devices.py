@@ -28,7 +28,7 @@ _OUT_OF_MEMORY = re.compile(
 
 
 def count_gpus() -> int:
-    """Asked of the driver, since onnxruntime-gpu lists CUDA on any machine."""
+    """Ask the driver for the number of GPUs, since onnxruntime-gpu lists CUDA on any machine."""
     try:
         driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
@@ -39,7 +39,7 @@ def count_gpus() -> int:
 
 
 def choose(device: str) -> Providers:
-    """For auto, cpu, cuda, cuda:N, or a provider's name with or without its usual ending."""
+    """Return the providers for auto, cpu, cuda, cuda:N, or any other provider's name."""
     available = onnxruntime.get_available_providers()
     name = device.lower().removesuffix("executionprovider").replace("directml", "dml")
     if name == "auto":
@@ -98,5 +98,5 @@ def options(providers: Providers, threads: int) -> Any:
 
 
 def ran_out_of_memory(error: Exception) -> bool:
-    """onnxruntime tells this only in words, which differ with the provider."""
+    """Recognise this from the error's text, which differs between providers."""
     return isinstance(error, MemoryError) or bool(_OUT_OF_MEMORY.search(str(error)))

@@ -1,4 +1,6 @@
-"""Changes to an ONNX graph as it is opened. Loading `onnx` is slow, so few commands come here."""
+"""Edits to an ONNX graph as it is opened. `onnx` is slow to import, so this loads only on
+demand.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -11,7 +13,7 @@ from sfarl_tf.noise.noise_model import PRIOR, SIZE
 
 
 def cut(data: bytes, stages: int, of: int) -> bytes:
-    """With an earlier stage's x wired to the output, and the later stages gone."""
+    """Return the model with only its first `stages` stages, of the `of` that it has."""
     if not 1 <= stages <= of:
         raise UsageError(f"has {of} stages, so it cannot stop after {stages}")
     proto = _parsed(data)
@@ -21,7 +23,9 @@ def cut(data: bytes, stages: int, of: int) -> bytes:
 
 
 def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
-    """The estimator, from "image" and "prior"; and the stages, from "image" and the noise model."""
+    """Split a denoiser into its estimator and its stages, so that all tiles can share an
+    estimate.
+    """
     parts = []
     for given, output in (("prior", ESTIMATE), (NOISE_IN_USE, "restored")):
         proto = _parsed(data)
@@ -43,7 +47,7 @@ def _table(name: str) -> onnx.ValueInfoProto:
 
 
 def without_strips(data: bytes) -> bytes:
-    """Each RBF term on the whole tile at once. Strips suit a CPU's cache, and starve a GPU."""
+    """Remove the RBF terms' loops over strips, which suit a CPU's cache but starve a GPU."""
     proto, nodes, result = _parsed(data), list[onnx.NodeProto](), None
     for node in proto.graph.node:
         if node.op_type == "Loop":
@@ -74,7 +78,7 @@ def _rewire(node: onnx.NodeProto, old: str, new: str) -> None:
 
 
 def _with_nodes(proto: onnx.ModelProto, nodes: list[onnx.NodeProto]) -> bytes:
-    """Those of them that the output needs."""
+    """Serialise the model with those of `nodes` that its outputs depend on."""
     needed, kept = {output.name for output in proto.graph.output}, []
     for node in reversed(nodes):
         if needed.intersection(node.output):

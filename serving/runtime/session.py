@@ -30,11 +30,13 @@ _open_sessions: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 class OutOfMemory(SfarlError):
-    """A smaller tile may fit."""
+    """The device ran out of memory. A smaller tile may fit."""
 
 
 class Model:
-    """A file's bytes and what they say. Opened from bytes, it can lead to no other file."""
+    """An ONNX file's bytes and metadata. Since it is opened from bytes, it can load no other
+    file.
+    """
 
     def __init__(self, model: PathLike | bytes) -> None:
         self.name = (
@@ -46,7 +48,7 @@ class Model:
 
 
 def _name_of(data: bytes) -> str:
-    """For the report: a cluster's worker gets the model as bytes."""
+    """Find a shipped model's name from its bytes, which are all that a cluster's worker gets."""
     return next((name for name, path in shipped().items() if read_bytes(path) == data), "the model")
 
 
@@ -120,7 +122,9 @@ class Session:
         sigma: float = 0,
         noise: Array | None = None,
     ) -> Array:
-        """[H, W] or [H, W, 3] in 0..1, through the planes that the model takes."""
+        """Run the model on one tile, [H, W] or [H, W, 3] in 0..1, split into the planes that it
+        takes.
+        """
         plane, results = self.metadata.plane, []
         planes = colour.split(values, plane)
         if self.metadata.estimates_noise and noise is None and not sigma:
@@ -140,7 +144,9 @@ class Session:
         return np.array([self._run(self._estimator, {"image": x, "prior": prior}) for x in images])
 
     def _images(self, planes: Array) -> Array:
-        """[P, C, H, W]: each plane alone, or all three together for a colour model."""
+        """Arrange planes as the model's images [P, C, H, W]: each alone, or three for a colour
+        model.
+        """
         if self.metadata.channels == 1:
             return planes[:, None]
         return np.broadcast_to(planes, (1, 3, *planes.shape[1:]))
@@ -159,7 +165,7 @@ class Session:
 
 
 def _abandon_sessions() -> None:
-    """A forked child has none of their threads, and closing one would wait for those for ever."""
+    """Keep sessions from closing in a forked child, where they would wait for absent threads."""
     for session in _open_sessions:
         ctypes.pythonapi.Py_IncRef(ctypes.py_object(session))
 

@@ -18,7 +18,9 @@ class Tiling(NamedTuple):
 
 
 class Span(NamedTuple):
-    """Along one axis: what the model sees, and the part of that which is kept."""
+    """A tile's extent along one axis: what the model sees, and the part of the result that is
+    kept.
+    """
 
     seen: slice
     kept: slice
@@ -29,7 +31,7 @@ class Span(NamedTuple):
 
 
 def spans(length: int, tiling: Tiling) -> list[Span]:
-    """All of one size, which is what a GPU wants, but for a last cell of the grid that is short."""
+    """Cut an axis into tiles of equal size, which suits a GPU."""
     side, overlap, blend, grid = tiling
 
     def on_grid(pixels: float) -> int:
@@ -55,7 +57,10 @@ def restore_in_tiles(
     tiling: Tiling,
     each: Callable[[Any, list[Any]], Iterable[Array]] = map,
 ) -> Array:
-    """`restore` maps values in 0..1. Only the tiles that `each` has in hand are floats."""
+    """Apply `restore`, which maps values in 0..1, to each tile. `each` may run them in threads.
+
+    Only the tiles in progress are held as floats, so memory stays near the picture's own size.
+    """
 
     def stored(values: Array) -> Array:
         return values if pixels.dtype.kind == "f" else from_unit(values, pixels.dtype)
@@ -79,7 +84,7 @@ def restore_in_tiles(
 
 
 def _as_values(pixels: Array) -> Array:
-    """Each channel lies together in memory, as the model and NumPy's loops want it."""
+    """Convert to floats with each channel contiguous, which the model and NumPy run fastest on."""
     if pixels.ndim == 2:
         return to_unit(pixels)
     return np.moveaxis(to_unit(np.stack([pixels[..., c] for c in range(3)])), 0, 2)

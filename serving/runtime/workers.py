@@ -1,4 +1,4 @@
-"""The cores that tiles take turns on."""
+"""Shares a limited number of workers between the tiles of several pictures."""
 
 import threading
 import time

@@ -1,4 +1,4 @@
-"""A file for each kind of damage, and the table of them."""
+"""A file for each kind of degradation, and the table of them."""
 
 from .blur import Blur
 from .noise import Noise

@@ -1,4 +1,4 @@
-"""A treatment carried out: on its window, round what it spares, in tiles that fit the device."""
+"""Runs the model on the picture's content area, leaving borders and masked pixels unchanged."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -72,6 +72,7 @@ def _in_tiles_that_fit(
     tiling: Tiling,
     turn: WorkerShare,
 ) -> Array:
+    """Restore in tiles, and halve their size each time the device runs out of memory."""
     while True:
         side = min(tiling.side or max(pixels.shape), session.largest_tile or max(pixels.shape))
         try:

@@ -1,4 +1,6 @@
-"""Blur. Its kernel is given, or found and proven; and its tiles are blended."""
+"""Deblurring. The kernel is given, or estimated and verified; and neighbouring tiles are
+blended.
+"""
 
 from functools import partial
 
@@ -94,7 +96,7 @@ def deblur(session: Session, values: Array, kernel: Array) -> Array:
 
 
 def keep_burnt_out(blurred: Array, restored: Array) -> Array:
-    """Where even the blurred picture is white, any darkening is ringing from an edge nearby."""
+    """Keep clipped highlights white. Any darkening there is ringing from an edge nearby."""
     from scipy.ndimage import uniform_filter
 
     if (grey := luma(blurred)).max() <= 0.97:

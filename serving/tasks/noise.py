@@ -59,6 +59,7 @@ class Noise(Task):
 
 
 def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatment:
+    """Estimate the picture's noise model, and condition the stages on it."""
     sample = to_unit(mosaic(pixels))
     model = session.estimate_noise(sample, hints.prior)
     if hints.noise is not None and hints.noise.shape == model.shape:
@@ -72,8 +73,8 @@ def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatmen
         ("noise", "noise", f"noise of σ {facts['sigma']:.1f}"),
         ("jpeg", "jpeg", "JPEG blocks"),
     ]
-    damage = {kind: text for key, kind, text in words if strengths[key] >= VISIBLE}
-    findings = Findings(facts=facts, degradations=damage)
+    found = {kind: text for key, kind, text in words if strengths[key] >= VISIBLE}
+    findings = Findings(facts=facts, degradations=found)
     return Treatment(session, partial(session.restore, noise=model), findings)
 
 
@@ -84,7 +85,7 @@ def _step(values: Array) -> float:
 
 
 def _with_sigma(session: Session, pixels: Array, hints: Hints) -> Treatment:
-    """For white noise of a known σ, and for models that have no noise estimator."""
+    """Denoise with a single σ: one that was given, or for a model that has no noise estimator."""
     sigma, non_blind = hints.sigma, session.metadata.noise == "given"
     if sigma is None and non_blind and not (sigma := 255 * estimate_sigma(pixels)):
         return Treatment(session, None, NONE_FOUND)
@@ -102,7 +103,9 @@ def _level(sigma: float | None) -> Findings:
 
 
 def declip(means: Array, sigma: float) -> Array:
-    """A denoiser finds the mean of clip(x + noise). This is the x that has it (Foi, 2009)."""
+    """Undo the bias of clipping. A denoiser finds the mean of clip(x + noise); this gives x (Foi,
+    2009).
+    """
     from scipy.special import ndtr
 
     x = np.linspace(0, 1, LEVELS)

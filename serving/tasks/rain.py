@@ -1,4 +1,6 @@
-"""Rain. The models know it at one size, so they see the picture reduced until its rain has that."""
+"""Deraining. The models know rain of one size, so a picture with larger rain is reduced for
+them.
+"""
 
 import math
 
@@ -26,7 +28,7 @@ class Rain(Task):
         session = opened(self.models[pixels.ndim == 2])
         if hints.rain_scale:
             return _against(RainEstimate([hints.rain_scale], math.inf), session)
-        # A user's own model may be for damage of any kind.
+        # A user's own model may be for any kind of degradation.
         knows_rain = session.metadata.trained_on == "rain"
         if not knows_rain or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
             return Treatment(session, session.restore)
@@ -47,10 +49,10 @@ def _against(rain: RainEstimate, session: Session) -> Treatment:
             values = derained(values, session.restore, scale)
         return without_grain(wet, values, rain.across, finest) if rain.across else values
 
-    own, damage = session.tiling, {"rain": "rain"} if rain.odds > LIKELY else {}
+    own, found = session.tiling, {"rain": "rain"} if rain.odds > LIKELY else {}
     grid = math.lcm(*(round(own.grid * scale) for scale in rain.scales))
     tiling = Tiling(round(own.side * finest), round(own.overlap * coarsest), grid=grid)
     findings = Findings(
-        facts={"rain_scale": coarsest}, degradations=damage, doubtful=rain.odds < PLAIN
+        facts={"rain_scale": coarsest}, degradations=found, doubtful=rain.odds < PLAIN
     )
     return Treatment(session, restore, findings, tiling)

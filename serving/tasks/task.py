@@ -1,4 +1,4 @@
-"""What serving asks of each kind of damage."""
+"""The interface between serving and each kind of degradation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ Opener = Callable[[str], Session]
 
 @dataclass(frozen=True)
 class Hints:
-    """What is known of the damage beforehand: from the user, the file, and its other frames."""
+    """What is known of the degradation beforehand, from the user, the file and its other frames."""
 
     sigma: float | None = None  # grey levels
     kernel: Array | None = None
@@ -35,13 +35,13 @@ class Hints:
 
 @dataclass(frozen=True)
 class Findings:
-    """What is said of one picture."""
+    """What was found in one picture, for the terminal and the report."""
 
     note: str | None = None  # why it is left as it is
     kernel: Array | None = None
     facts: dict[str, Any] = field(default_factory=dict)  # for its entry in the report
     degradations: dict[str, str] = field(default_factory=dict)  # each kind that was found, in words
-    doubtful: bool = False  # other damage could leave such signs
+    doubtful: bool = False  # another degradation could leave such signs
 
     def in_words(self) -> str:
         return ", ".join(self.degradations.values()) or "nothing treatable was found"
@@ -49,7 +49,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class Treatment:
-    """What to do to one picture. With no `restore`, nothing."""
+    """How to restore one picture. If `restore` is None, the picture is left as it is."""
 
     session: Session
     restore: Callable[[Array], Array] | None  # a tile's values in 0..1
@@ -79,14 +79,15 @@ class AnyRestorer(Protocol):
 
 
 class Task:
-    """As it stands, this runs one model on the whole picture. A subclass adds what is special."""
+    """Runs one model on the whole picture. A subclass adds the diagnosis for its degradation."""
 
     # The shipped models that serve when none is named. The first is the usual one.
     models: ClassVar[tuple[str, ...]] = ("",)
-    kinds: ClassVar[tuple[str, ...]] = ()  # of damage, which it can find
-    keeps_means: ClassVar[bool] = False  # the damage has left each region's mean as it was
+    kinds: ClassVar[tuple[str, ...]] = ()  # the degradations that it can find
+    keeps_means: ClassVar[bool] = False  # the degradation has left each region's mean as it was
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
+        """Examine the picture, and decide how to restore it."""
         session = opened(self.models[0])
         return Treatment(session, session.restore)
 
@@ -95,5 +96,5 @@ class Task:
         return None
 
     def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
-        """The treatment, with what only its result can tell."""
+        """Add to the findings whatever only the result can show."""
         return treatment

@@ -78,7 +78,9 @@ def _show_warning(message: Warning | str, category: type[Warning], *place: Any, 
 
 
 def _dispatch(argv: list[str]) -> int:
-    parser = _Parser(prog="sfarl", description="Restore pictures whose damage is partly known.")
+    parser = _Parser(
+        prog="sfarl", description="Restore pictures whose degradation is partly known."
+    )
     parser.add_argument("--version", action="version", version=f"sfarl {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():

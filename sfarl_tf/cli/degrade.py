@@ -1,4 +1,4 @@
-"""`sfarl degrade`: the damage that training draws, written to files."""
+"""`sfarl degrade`: the degradation that training draws, written to files."""
 
 import argparse
 import sys
@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", type=Path, metavar="INPUT", help="clean pictures, or folders")
     add("-o", "--output", required=True, type=Path, help="gets degraded/, clean/ and kernels/")
-    add("--recipe", type=Path, help="take the damage from this recipe's [degradation]")
+    add("--recipe", type=Path, help="take the degradation from this recipe's [degradation]")
     add("--rain", action="store_true", help="rain streaks")
     add("--blend", **choice("additive", "screen", "either"), help="how rain meets the picture")
     add("--shake", type=number(float, 0), metavar="PIXELS", help="random motion blur of this size")
@@ -82,11 +82,11 @@ def _degradations(args: argparse.Namespace) -> tuple[MixEntry, ...]:
     if not args.recipe:
         if not (table or args.kernel):
             raise UsageError(
-                "name the damage: --rain, --shake, --disk, --noise, --camera, --recipe, ..."
+                "name the degradation: --rain, --shake, --disk, --noise, --camera, --recipe, ..."
             )
         return (build(MixEntry, table),)
     if table:
-        raise UsageError("give --recipe or the damage itself, not both")
+        raise UsageError("give --recipe or the degradation itself, not both")
     if not (degradations := read_recipe(args.recipe).degradation):
         raise UsageError(f"{args.recipe}: has no [degradation]")
     return degradations

@@ -12,7 +12,7 @@ from .options import choice
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("weights", type=Path, help="one of the authors' .mat files")
     parser.add_argument("-o", "--output", required=True, type=Path, help="the .keras file to write")
-    parser.add_argument("--task", **choice(*TASKS), help="by default, told from the file's name")
+    parser.add_argument("--task", **choice(*TASKS), help="by default, guessed from the file's name")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -89,10 +89,10 @@ def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
     else:
         plan.check(jobs, [Path(batch.model_name)], written)
 
-    told = sys.stdout if args.dry_run else None if args.quiet else sys.stderr
+    findings_to = sys.stdout if args.dry_run else None if args.quiet else sys.stderr
     running = batch.start(jobs)
     report.name_passed_over(passed_over)
-    outcomes = report.follow(running, jobs, args.quiet, told)
+    outcomes = report.follow(running, jobs, args.quiet, findings_to)
     seconds = time.monotonic() - began
     done = [outcome for outcome in outcomes if outcome.status != "failed"]
     if not args.quiet and (done or len(jobs) != 1):

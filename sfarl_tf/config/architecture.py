@@ -29,7 +29,9 @@ class Architecture:
 
     @staticmethod
     def of(task: str, **options: Any) -> "Architecture":
-        """The defaults for this task and term, with `options` on top."""
+        """Make the architecture from the defaults for its task and term, overridden by
+        `options`.
+        """
         task, options = match_spelling(task, TASKS), match_keys(options, OPTIONS, "model.")
         gated = match_spelling(options.get("term"), ["gated"]) == "gated"
         kind = GatedArchitecture if gated else RbfArchitecture
@@ -68,7 +70,7 @@ class Architecture:
 
 @dataclass(frozen=True)
 class GatedArchitecture(Architecture):
-    """Gated terms on a picture that is folded to half size."""
+    """Gated terms, which work on the picture's Haar transform at half size."""
 
     width: int = bounded(32, 16, 1024)  # the state's channels: the picture's, and memory
     filters: tuple[int, ...] = bounded((64, 64, 96, 96, 96, 64, 64, 64, 64), 2, 4096)

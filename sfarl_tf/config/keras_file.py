@@ -25,12 +25,12 @@ def from_config(config: dict[str, Any]) -> Architecture:
 
 
 def read_architecture(model: str) -> Architecture:
-    """Of a shipped model or a file."""
+    """Read a shipped model's or a file's architecture, without loading TensorFlow."""
     return from_config(read_config(locate(model, ".keras")))
 
 
 def read_config(path: Path) -> dict[str, Any]:
-    """A config that `from_config` accepts."""
+    """Read and check a `.keras` file's config, so that `from_config` accepts it."""
     with naming(path):
         try:
             with zipfile.ZipFile(path) as archive:

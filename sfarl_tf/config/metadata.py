@@ -57,7 +57,7 @@ class Metadata:
 
     @property
     def gated(self) -> bool:
-        """Only gated terms work on a grid."""
+        """Whether its terms are gated. Only those models have a grid."""
         return self.grid > 1
 
     @property
@@ -100,7 +100,7 @@ def stage_tensor(stage: int) -> str:
 
 
 def onnx_metadata(data: bytes) -> Metadata:
-    """Read from the file's outermost fields, since loading `onnx` would slow every command."""
+    """Parse only the file's outermost fields, since importing `onnx` would slow every command."""
     try:
         fields = list(_fields(memoryview(data)))
         entries = [dict(_fields(value)) for number, value in fields if number == _PROPERTY]
@@ -135,7 +135,7 @@ def _fields(message: memoryview) -> Iterator[tuple[int, memoryview]]:
 
 
 def read_metadata(path: Path) -> Metadata:
-    """Of an exported model in any of the three formats."""
+    """Read the metadata of an ONNX file, a TFLite file or a SavedModel folder."""
     data = read_bytes(path / SAVED_MODEL_FILE if path.is_dir() else path)
     with naming(path):
         if not (path.is_dir() or data[4:8] == b"TFL3"):

@@ -30,7 +30,7 @@ def locate(model: PathLike, suffix: str) -> Path:
 
 
 def depth(model: object, stages: int | None, total: int) -> int:
-    """After which of its `total` stages a model stops, when `stages` are asked for."""
+    """Return the stage at which a model of `total` stages stops, when `stages` are asked for."""
     name = match_spelling(model, _WHOLE_FROM) if isinstance(model, str) else None
     if stages is None or _WHOLE_FROM.get(str(name), total) <= stages <= total:
         return total

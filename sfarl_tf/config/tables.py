@@ -16,12 +16,16 @@ Range = tuple[float, float]  # a value is drawn from it; one number stands for b
 
 
 def bounded(default: Any, low: float, high: float = math.inf, formerly: str = "") -> Any:
-    """A field whose numbers must lie in low..high. `formerly` is a released name that still works."""
+    """A field whose numbers must lie in low..high. `formerly` is a released name that still
+    works.
+    """
     return dataclasses.field(default=default, metadata={"bounds": (low, high), "alias": formerly})
 
 
 def match_spelling(word: Any, choices: Iterable[str]) -> Any:
-    """The choice that `word` is, but for letter case, joining marks or US spelling; else `word`."""
+    """Return the choice that `word` means, ignoring case, hyphens and US spelling; or else
+    `word`.
+    """
 
     def plain(text: str) -> str:
         letters = re.sub(r"[\s_&-]", "", text.lower())
@@ -35,6 +39,7 @@ def match_spelling(word: Any, choices: Iterable[str]) -> Any:
 
 
 def match_keys(table: Mapping[str, Any], keys: Iterable[str], where: str = "") -> dict[str, Any]:
+    """Return the table with each key matched to one of `keys`, as `match_spelling` does."""
     keys = list(keys)
     found = {match_spelling(key, keys): value for key, value in table.items()}
     if len(found) < len(table):
@@ -49,7 +54,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
 
 
 def build(kind: type[T], table: Any, where: str = "") -> T:
-    """`kind(**table)`, or a UsageError that names the key at fault."""
+    """Return `kind(**table)` with every value checked, or raise a UsageError that names the key."""
     if not isinstance(table, Mapping):
         raise UsageError(f"{where.rstrip('.')} must be a table, not {table!r}")
     fields = {field.name: field for field in dataclasses.fields(typing.cast(Any, kind))}

@@ -1,4 +1,4 @@
-"""Damage made to order. Training and `sfarl degrade` both draw it from here."""
+"""Synthetic degradations. Training and `sfarl degrade` both draw it from here."""
 
 from .blur import Defocus, Shake
 from .camera import Camera

@@ -61,7 +61,7 @@ class Defocus:
 
 
 def with_kernel_error(kernel: Array, severity: float, rng: Generator) -> Array:
-    """As an estimator might give it: bent, uneven along its path, fat, speckled and trimmed.
+    """Distort a kernel as an estimator might: bent, uneven, too wide, speckled and trimmed.
 
     At a `severity` of 1, it is about as wrong as a fair estimate is.
     """

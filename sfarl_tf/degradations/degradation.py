@@ -1,4 +1,4 @@
-"""A chain of damage, in the order in which light meets it."""
+"""A chain of synthetic degradations, in the order in which light meets them."""
 
 import copy
 from dataclasses import KW_ONLY, dataclass
@@ -62,7 +62,7 @@ class Degradation:
     grain: Grain | None = None
     uneven: float = bounded(0.0, 0, 1)  # the chance that the noise varies over the frame
     hot_pixels: HotPixels | None = None
-    bars: float = bounded(0.0, 0, 1)  # the chance of a flat bar, added after the damage
+    bars: float = bounded(0.0, 0, 1)  # the chance of a flat bar, added after the degradation
     linear_light: float = bounded(0.0, 0, 1)  # the chance that blur comes before the tone curve
     noise_stays: bool = False  # the clean picture gets the same noise and JPEG, as not to be undone
 
@@ -77,7 +77,7 @@ class Degradation:
     def apply(
         self, values: Array, rng: Generator, kernel: Array | None = None, periodic: bool = False
     ) -> Degraded:
-        """Damage [H, W] or [H, W, 3] in 0..1. A given `kernel` replaces the random one."""
+        """Degrade [H, W] or [H, W, 3] in 0..1. A given `kernel` replaces the random one."""
         values = self._expose(values, rng)
         clean = np.minimum(values, 1)
         if self.rain:
@@ -97,7 +97,9 @@ class Degradation:
         return Degraded(degraded, barred.astype(np.float32), kernel, sigma, added)
 
     def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, Added]:
-        """From the light on the sensor to the file. A bar covers `clean` too."""
+        """Add the noise, rounding and JPEG between sensor and file. A bar covers `clean` as
+        well.
+        """
         values, added = self._add_noise(values, rng)
         if happens(rng, self.bars):
             values, clean = _behind_a_bar([values, clean], rng)

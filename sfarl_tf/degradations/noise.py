@@ -1,4 +1,4 @@
-"""Noise that needs no camera to explain it. Each takes and gives [H, W] or [H, W, 3] in 0..1."""
+"""Simple kinds of noise, with no camera model. Each maps [H, W] or [H, W, 3] in 0..1."""
 
 import math
 from dataclasses import dataclass
@@ -29,7 +29,9 @@ def clumped(noise: Array, down: float, across: float) -> Array:
 
 
 def demosaiced(noise: Array, rng: Generator) -> Array:
-    """As strong, but interpolation cuts off its finest part, and colour adds a coarse one."""
+    """Give white noise the spectrum that demosaicing leaves in one channel, at the same
+    strength.
+    """
     down, across = np.meshgrid(*map(np.fft.fftfreq, noise.shape[:2]), indexing="ij", sparse=True)
     norm = rng.uniform(1.2, 3)  # the band is a diamond for green, and a square for red and blue
     frequency = (abs(down) ** norm + abs(across) ** norm) ** (1 / norm)
@@ -42,7 +44,7 @@ def demosaiced(noise: Array, rng: Generator) -> Array:
 
 @dataclass(frozen=True)
 class Noise:
-    """White and Gaussian."""
+    """White Gaussian noise."""
 
     sigma: Range = bounded((25.0, 25.0), 0, 255)  # grey levels
 
@@ -72,7 +74,7 @@ class Photons:
 
 @dataclass(frozen=True)
 class Grain:
-    """Film's: in clumps, and mostly the same in R, G and B."""
+    """Film grain, which comes in clumps and is mostly the same in R, G and B."""
 
     sigma: Range = bounded((3.0, 25.0), 0, 255)  # grey levels
     size: Range = bounded((0.0, 1.0), 0, 5)  # σ of a clump, in pixels

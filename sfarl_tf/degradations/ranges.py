@@ -4,10 +4,10 @@ from numpy.random import Generator
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
-    """Even on a logarithmic scale, so that each doubling is as likely; plain even from zero."""
+    """Draw evenly on a logarithmic scale; or on a linear one, if `low` is zero."""
     return low * (high / low) ** rng.random() if low > 0 else rng.uniform(low, high)
 
 
 def happens(rng: Generator, chance: float) -> bool:
-    """A chance of 0 draws nothing, so a setting that is off leaves a seed's damage as it was."""
+    """Draw an event. A chance of 0 uses no random number, so it does not disturb a seed's draws."""
     return chance > 0 and rng.random() < chance

@@ -1,4 +1,4 @@
-"""Writing that is all or nothing, and reading text however an editor saved it."""
+"""Atomic writes, and reading text however an editor saved it."""
 
 import codecs
 import hashlib
@@ -129,7 +129,7 @@ def sweep_drafts(paths: Iterable[Path]) -> None:
 
 
 def _is_abandoned(draft: Path, owner: str) -> bool:
-    """Another run may be writing it. One on another machine is given an hour."""
+    """Whether the run that owns a draft has died. One on another machine is given an hour."""
     host, _, process = owner.rpartition("-")[0].partition("-")
     if host == _OUR_HOST and process.isdecimal() and os.name == "posix":
         try:
@@ -146,7 +146,9 @@ def write_bytes(path: Path, data: bytes, like: os.stat_result | None = None) -> 
 
 @contextmanager
 def drafting(path: Path, like: os.stat_result | None) -> Iterator[Path]:
-    """`like` is the file whose time it takes, and whose permissions too if it is new."""
+    """Write a file atomically. It takes the time of `like`, and its permissions too if it is
+    new.
+    """
     with atomic(path) as draft:
         draft.touch(0o600 if like else 0o666)  # a private picture's draft is private too
         yield draft
@@ -171,7 +173,9 @@ def write_to_stdout(data: bytes) -> None:
 
 
 def silence_stdout() -> None:
-    """Or Python would try again to write what is left, as it ends, and print a traceback."""
+    """Point stdout at the null device, or Python would retry the write at exit, with a
+    traceback.
+    """
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
@@ -215,7 +219,7 @@ def as_typed(pasted: str) -> str:
 
 
 def identity(path: Path) -> object:
-    """Equal for two names of one file, through links too."""
+    """Return a value that is equal for any two names of one file, through links too."""
     try:
         status = path.stat()
     except OSError:

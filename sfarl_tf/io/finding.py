@@ -18,7 +18,7 @@ OnError = Callable[[OSError], None]
 
 
 def is_picture(path: Path) -> bool:
-    """By its suffix, so that a broken picture is reported; or by its first bytes."""
+    """Judge by the suffix, so that a broken picture is reported; or else by the first bytes."""
     if is_special(path):
         return False
     if path.suffix.lower() in FORMATS:
@@ -36,7 +36,7 @@ def is_special(path: Path) -> bool:
 
 
 def find_pictures(folder: Path, recursive: bool = False, skip: Collection[Path] = ()) -> list[Path]:
-    """In name order. Hidden files and folders, and the folders in `skip`, are passed over."""
+    """List a folder's pictures in name order, passing over hidden entries and those in `skip`."""
 
     def refuse(error: OSError) -> None:
         raise SfarlError(f"{error.filename}: {cause(error)}")
@@ -47,13 +47,15 @@ def find_pictures(folder: Path, recursive: bool = False, skip: Collection[Path] 
 def find_files(
     folder: Path, recursive: bool, skip: Collection[Path], on_error: OnError
 ) -> list[Path]:
-    """In name order. `on_error` is given each folder that cannot be listed."""
+    """List a folder's files in name order. `on_error` is told of each folder that cannot be
+    read.
+    """
     walk = _walk(folder, recursive, skip, on_error)
     return sorted(root / name for root, names in walk for name in names if name[0] != ".")
 
 
 def expand_glob(pattern: Path, on_error: OnError) -> Iterator[Path]:
-    """As a shell does; but `**` goes into no folder that `find_files` would pass over."""
+    """Expand a pattern as a shell does, but let `**` enter no folder that `find_files` skips."""
     if "**" not in (parts := pattern.parts):
         yield from map(Path, glob.glob(str(pattern)))  # noqa: PTH207  (it may be absolute)
         return

@@ -78,7 +78,9 @@ class Ledger:
         self._read_to, self._lock = 0, threading.Lock()
 
     def origin(self, path: Path) -> Origin | None:
-        """None unless sfarl wrote this very content under this name."""
+        """Return what this file was made from; None unless sfarl wrote this content under this
+        name.
+        """
         key = self._name(path), checksum(path)
         with self._lock:
             self._read_new_lines()

@@ -21,7 +21,7 @@ def stored(picture: Picture) -> Picture:
 
 
 def changed(picture: Picture, change: Callable[[Array], Array]) -> Picture:
-    """With the same change to the pixels and the alpha of every frame."""
+    """Apply `change` to the pixels and the alpha of every frame."""
     return picture.with_frames(
         [
             replace(f, pixels=change(f.pixels), alpha=None if f.alpha is None else change(f.alpha))

@@ -24,7 +24,7 @@ def _stem(path: Path) -> str:
 
 
 def _scene(path: Path) -> tuple[str, ...]:
-    """`rain-001` and `norain_1` both give ("1",)."""
+    """Return a name's words without its role: `rain-001` and `norain_1` both give ("1",)."""
     words = re.findall(r"\d+|[^\W\d_]+", _stem(path))
     return tuple(str(int(w)) if w.isdecimal() else w for w in words if w not in _ROLES)
 

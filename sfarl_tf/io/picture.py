@@ -72,7 +72,7 @@ class Picture:
         return [self, *(self.animation.rest if self.animation else ())]
 
     def with_frames(self, frames: list["Picture"]) -> "Picture":
-        """All that it says of itself, with these frames' pixels."""
+        """Return this picture's metadata with the pixels of `frames`."""
         animation = self.animation and self.animation._replace(rest=tuple(frames[1:]))
         return replace(self, pixels=frames[0].pixels, alpha=frames[0].alpha, animation=animation)
 

@@ -13,7 +13,7 @@ WHOLE: Window = np.s_[:, :]
 
 
 def to_unit(pixels: Array) -> Array:
-    """Float32 with white at 1."""
+    """Convert to float32, with white at 1."""
     if pixels.dtype.kind == "f":
         return pixels.astype(np.float32)
     return pixels.astype(np.float32) / np.float32(np.iinfo(pixels.dtype).max)

@@ -28,11 +28,11 @@ def at_own_quality(picture: Picture, format: str) -> bytes:
     if format == "JPEG" and quality < LOW and (finer := _with_finer_steps(picture, write)):
         return finer
 
-    told, data = len(picture.notes), write(picture, quality)
+    noted, data = len(picture.notes), write(picture, quality)
     # A tiny file is mostly header, and no quality would shrink it.
     floor = max(quality - 45, 1) if picture.pixels.size > 3000 else quality
     while len(data) > MOST_GROWTH * lossy.size and quality > floor:
-        del picture.notes[told:]
+        del picture.notes[noted:]
         quality = max(quality - (2 if quality > 90 else 6), floor)
         data = write(picture, quality)
     return data

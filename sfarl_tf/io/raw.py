@@ -64,7 +64,7 @@ def _holds_sensor_data(tiff: Tiff) -> bool:
 
 
 def _directories(tiff: Tiff) -> Iterator[dict[int, Entry]]:
-    """The first few, in the main chain and below it."""
+    """Yield the first few directories, from the main chain and from below it."""
     offsets = [tiff.first]
     for count, offset in enumerate(offsets):
         with suppress(*MALFORMED):

@@ -1,4 +1,4 @@
-"""File → upright picture."""
+"""Reads a file into an upright picture."""
 
 import re
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _LACKING = re.compile(
 
 
 def read_picture(path: Path, max_megapixels: float | None = None) -> Picture:
-    """A command that has the option gives `max_megapixels`, and a refusal then names it."""
+    """Read a file. If `max_megapixels` is given, a refusal for size mentions the command's flag."""
     return decode(read_bytes(path), str(path), max_megapixels)
 
 
@@ -58,7 +58,7 @@ def from_pil(image: Image.Image) -> Picture:
 
 
 def _as_block(tags: Image.Exif) -> bytes | None:
-    """For an image whose tags came from no EXIF block, such as a TIFF's."""
+    """Build an EXIF block from tags that came in none, such as a TIFF's."""
     kept = Image.Exif()
     with suppress(Exception):  # cameras write all sorts; the picture itself is still good
         for tag in tags.keys() - exif.LAYOUT:

@@ -32,7 +32,7 @@ _GREY, _RGB, _PALETTE, _YCBCR = (0, 1), 2, 3, 6
 
 
 def is_stack(source: Path | bytes) -> bool:
-    """A damaged file is none, so that the ordinary reader says what is wrong with it."""
+    """Whether it is a TIFF stack. A damaged file is not, so that the ordinary reader reports it."""
     if isinstance(source, Path) and not os.path.isfile(source):
         return False
     with suppress(Exception), _opened(source) as file:
@@ -57,7 +57,7 @@ def _is_stack(tiff: Any) -> bool:
 
 
 class StackPage(NamedTuple):
-    """One page, or one that a single directory stands for."""
+    """One plane of the file. ImageJ's largest files describe all of theirs in one directory."""
 
     page: Any
     offset: int | None  # of its plain bytes, if it has them in one piece
@@ -114,7 +114,7 @@ class Stack:
         self.notes += [text] * (text not in self.notes)
 
     def read(self, sheet: StackPage) -> Array:
-        """As [separate samples, depth, H, W, interleaved samples]."""
+        """Read a page's samples as [separate samples, depth, H, W, interleaved samples]."""
         key = sheet.page.keyframe
         if sheet.offset is None:
             with naming_faults(self._name):
@@ -132,12 +132,12 @@ class Stack:
         segments.rewrite(self._file, sheet.page.aspage(), samples, self._quality)
 
     def drop_content_credentials(self) -> None:
-        """Call this last, once the pixels have changed."""
+        """Erase any C2PA manifest. Call this last, once the pixels have changed."""
         if drop_tag(self._file, C2PA):
             self._note(SIGNED)
 
     def strip(self) -> None:
-        """The last thing to do with it."""
+        """Erase all metadata but the layout and colours. Call this last."""
         further = [(s.offset, s.page.nbytes) for s in self.sheets if s.offset is not None]
         strip(self._file, open_tiff(self._file), further)
         old_jpeg = any(series.keyframe.compression == 6 for series in self._tiff.series)

@@ -1,4 +1,4 @@
-"""What a restorer is shown where a picture is fully transparent."""
+"""Fills fully transparent or masked pixels, so that their hidden colours cannot affect a model."""
 
 import numpy as np
 from PIL import Image
@@ -15,7 +15,7 @@ def fill_hidden(pixels: Array, hidden: Array) -> Array:
 
 
 def _filled(weighted: Array, weight: Array) -> Array:
-    """What a pixel lacks of a full weight comes from a copy of half the size."""
+    """Push–pull interpolation: a pixel's missing weight is filled from a copy of half the size."""
     if max(weight.shape) == 1 or weight.min() > 0:
         return weighted / np.maximum(weight, 1e-12)
     smaller, share = (np.asarray(Image.fromarray(x).reduce(2)) for x in (weighted, weight))

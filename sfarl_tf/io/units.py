@@ -1,4 +1,4 @@
-"""An instrument's numbers, on the scale that the models know, and back."""
+"""Scales an instrument's numbers to the models' range of 0..1, and back."""
 
 from typing import Any, NamedTuple, Self
 
@@ -27,7 +27,9 @@ class Units(NamedTuple):
     compressed: bool = False  # what lies from 1 to `peak` is seen on a logarithmic scale
 
     def stretched(self) -> "Units":
-        """For a model that finds the noise itself: dim counts are an instrument's, in any type."""
+        """Return these units with dim counts scaled up, for a model that estimates the noise
+        itself.
+        """
         if self.peak:
             return Units(0, 1 / KNEE, 1 / 255, self.no_data, peak=self.peak, compressed=True)
         return Units(*self.dim, self.grey_level, self.no_data) if self.dim else self
@@ -36,13 +38,15 @@ class Units(NamedTuple):
         return _missing(pixels, self.no_data)
 
     def to_values(self, pixels: Array) -> Array:
-        """In 0..1. What lies far outside the rest, such as a star, is cut off for the model."""
+        """Scale pixels to 0..1. Outliers, such as stars, are cut off or compressed for the
+        model.
+        """
         pixels = self._compress(pixels)
         values = np.subtract(pixels, self.low, dtype=_exact(pixels)) / (self.high - self.low)
         return np.nan_to_num(values.clip(0, 1)).astype(np.float32)
 
     def changed(self, pixels: Array, change: Array, dither: bool) -> Array:
-        """`pixels` plus a change of their values, so that what was cut off comes back."""
+        """Add a change on the models' scale to the original pixels, so that outliers are kept."""
         result = self._compress(pixels) + change.astype(_exact(pixels)) * (self.high - self.low)
         if self.compressed:
             light = np.exp((np.clip(result, 1, self.high) - 1) / self._slope)
@@ -103,7 +107,7 @@ class Survey:
         return bool(margin and (ends[1] < low - margin or ends[2] > high + margin))
 
     def units(self) -> Units:
-        """Of all the planes but the odd ones."""
+        """Return the units that suit all the planes but the odd ones."""
         usual = [at for at, ends in enumerate(self._ranges) if not self._is_odd(ends)]
         usual = usual or list(range(len(self._ranges)))
         least = float(min((self._ranges[at][0] for at in usual), default=np.inf))

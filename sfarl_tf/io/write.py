@@ -1,4 +1,4 @@
-"""Picture → file. Whatever the format cannot hold is added to the picture's notes."""
+"""Writes a picture to a file. Whatever the format cannot hold is added to the picture's notes."""
 
 import io
 from dataclasses import replace
@@ -40,7 +40,7 @@ def write_picture(picture: Picture, path: Path, quality: int | None = None) -> N
 
 
 def encode(picture: Picture, format: str, quality: int | None = None, strip: bool = False) -> bytes:
-    """With no `quality`, a lossy picture keeps its own."""
+    """Return the file's bytes. With no `quality`, a lossy picture keeps about its own."""
     picture = replace(picture, exif=exif.bare(picture.exif))
     picture = _described(_fit(_stripped(picture) if strip else picture, format))
     try:
@@ -72,7 +72,7 @@ def _names(blocks: list[Block]) -> list[str]:
 
 
 def _fit(picture: Picture, format: str) -> Picture:
-    """The picture less what this format cannot hold."""
+    """Drop what this format cannot hold from the picture, and add a note for each loss."""
     holds, bits = formats.module(format).HOLDS, formats.module(format).BITS
     if (has := picture.bits or picture.pixels.itemsize * 8) > bits:
         picture.notes.append(f"{has}-bit values are written to {format} at {bits} bits")
@@ -105,7 +105,7 @@ def _fit(picture: Picture, format: str) -> Picture:
 
 
 def _in_range(picture: Picture) -> Picture:
-    """Floats in an instrument's units have no black and white of their own."""
+    """Stretch floats in an instrument's units to 0..1, for a format that holds only integers."""
     if picture.pixels.dtype.kind != "f":
         return picture
     units, known = (
@@ -126,12 +126,12 @@ def _described(picture: Picture, may_stay_turned: bool = True) -> Picture:
     They stay upright, unless something that is kept lies over them as they were.
     """
     pinned = any(block.aligned for block in picture.blocks) or xmp.marks_places(picture.xmp)
-    told = picture.format in ("HEIF", "AVIF") or picture.turn in (
+    stated = picture.format in ("HEIF", "AVIF") or picture.turn in (
         exif.orientation(picture.exif),
         xmp.orientation(picture.xmp),
     )
     swapped = picture.turn > 4
-    if may_stay_turned and pinned and told:
+    if may_stay_turned and pinned and stated:
         dpi = picture.dpi[::-1] if picture.dpi and swapped else picture.dpi
         picture, swapped = replace(stored(picture), dpi=dpi), False
     else:

@@ -33,7 +33,7 @@ def rows(text: str) -> list[Row]:
 
 
 def _separator(lines: list[str]) -> str | None:
-    """None for spaces. It is judged on the lines that are mostly numbers."""
+    """Find the separator from the lines that are mostly numbers. None stands for spaces."""
     numeric = [
         line for line in lines if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line))
     ]

@@ -11,7 +11,7 @@ LEAST_SHARE = 0.015  # of the sum; a fainter background is harmless, and may be 
 
 
 def without_background(values: Array, notes: list[str]) -> Array:
-    """What cannot be judged is passed on as it is, for `normalise` to accept or refuse."""
+    """Subtract a measured kernel's background. Anything unclear is passed on for `normalise`."""
     check_size(max(values.shape, default=1))
     if values.dtype.kind not in "buif" or not values.size or not np.isfinite(values).all():
         return values
@@ -64,7 +64,7 @@ def _is_tail(values: Array, noise: float) -> bool:
 
 
 def _above_noise(light: Array, noise: float) -> Array:
-    """Noise far from the light would add up to a wide, false blur."""
+    """Zero the noise far from the light, which would add up to a wide, false blur."""
     if not noise:
         return light.clip(0)
     from scipy import ndimage

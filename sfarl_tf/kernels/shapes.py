@@ -32,7 +32,7 @@ def check_size(side: float) -> None:
 
 
 def check_fit(source: str | None, kernel: Array, shape: tuple[int, ...]) -> None:
-    """A kernel that outgrows its picture is most likely the wrong file."""
+    """Refuse a kernel that is larger than its picture, since it is most likely the wrong file."""
     if np.greater(kernel.shape, shape[:2]).any():
         name = f" {source}" if source else ""
         (h, w), (height, width) = kernel.shape, shape[:2]
@@ -42,7 +42,7 @@ def check_fit(source: str | None, kernel: Array, shape: tuple[int, ...]) -> None
 
 
 def on_canvas(kernel: Array, side: int) -> Array:
-    """The same blur in an odd square of this side."""
+    """Pad a kernel to an odd square of this side, keeping its centre."""
     before = [side // 2 - (n - 1) // 2 for n in kernel.shape]
     return np.pad(kernel, [(b, side - n - b) for b, n in zip(before, kernel.shape, strict=True)])
 
@@ -54,25 +54,25 @@ def is_round(kernel: Array, tolerance: float = 0.02) -> bool:
 
 
 def is_disk(kernel: Array) -> bool:
-    """Round, and flat on top."""
+    """Whether the kernel is round and flat on top."""
     return is_round(kernel) and bool(np.sum(kernel**2) > 0.7 * kernel.max() and kernel.max() < 0.2)
 
 
 def spreads(kernel: Array) -> list[float]:
-    """Its σ along its shortest axis, and along its longest."""
+    """Return the kernel's σ along its shortest axis, and along its longest."""
     places = np.indices(kernel.shape).reshape(2, -1)
     variances = np.linalg.eigvalsh(np.cov(places, aweights=kernel.ravel(), ddof=0))
     return np.sqrt(variances.clip(0)).tolist()
 
 
 def is_line(kernel: Array) -> bool:
-    """Straight, and a pixel wide, as only a formula is."""
+    """Whether the kernel is straight and one pixel wide, as only a formula gives it."""
     across, along = spreads(np.abs(kernel))
     return across < 0.55 and along > 2
 
 
 def disk(radius: float) -> Array:
-    """Each pixel weighted by the share of it that the disk covers."""
+    """A defocus kernel. Each pixel is weighted by the share of it that the disk covers."""
     check_size(2 * radius)
     reach, fine = math.ceil(radius - 0.5), 16
     check_size(side := 2 * reach + 1)

@@ -100,7 +100,7 @@ def _numbers(body: list[Row]) -> tuple[Array, Array]:
 
 
 def _counts(line: Array) -> bool:
-    """Whether it goes up in ones, from 0, from 1, or through 0 at its middle."""
+    """Whether the numbers count up in ones: from 0, from 1, or through 0 at their middle."""
     if len(line) < 2 or line[0] not in (0, 1, -(len(line) // 2)):
         return False
     return bool((line == line[0] + np.arange(len(line))).all())
@@ -147,7 +147,7 @@ def _without_margins(table: Array, blank: Array, notes: list[str]) -> Array:
 
 
 def _from_list(table: Array, names: list[str]) -> Array | None:
-    """ImageJ and R list each pixel as two coordinates and a value."""
+    """Read a table of two coordinates and a value, as ImageJ and R save one; None for any other."""
     if table.shape[1] == 4 and _counts(table[:, 0]):
         table, names = table[:, 1:], names[-3:]
     if table.shape[1] != 3 or len(table) < 4 or not np.isfinite(table[:, :2]).all():

@@ -5,12 +5,12 @@ from tensorflow import Tensor
 
 
 def length(x: Tensor, axis: int) -> int | Tensor:
-    """A plain number when the size is static, so that what depends on it folds to a constant."""
+    """Return a size as a plain number if it is static, so that what depends on it is a constant."""
     return x.shape[axis] if x.shape[axis] is not None else tf.shape(x)[axis]
 
 
 def pad(x: Tensor, reach: int) -> Tensor:
-    """Written as slices, which every runtime has."""
+    """Pad symmetrically. It is written as slices, which every runtime has."""
     p = reach
     x = tf.concat([x[:, p - 1 :: -1], x, x[:, : -p - 1 : -1]], 1)
     return tf.concat([x[:, :, p - 1 :: -1], x, x[:, :, : -p - 1 : -1]], 2)

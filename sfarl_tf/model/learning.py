@@ -17,14 +17,16 @@ class _StageInLogs(keras.callbacks.Callback):
 
 
 class Stagewise(keras.Model):
-    """A subclass gives `pose`, `start`, `stages` and `noise_estimator`."""
+    """Greedy and joint training. A subclass supplies `pose`, `start`, `stages`,
+    `noise_estimator`.
+    """
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.greedy_stage: int | None = None
         self.implementation: implementations.Implementation | None = None  # for training
         self.clip_norm = 0.0  # of the whole batch's gradient; 0 does not clip
-        self.periodic = False  # training patches wrap round already, and need no extend_boundary
+        self.periodic = False  # training patches wrap round already, and need no extension
 
     def focus(self, stage: int | None) -> None:
         """Train and score only this stage (from 0), on what the frozen ones before it give.
@@ -113,7 +115,9 @@ class Stagewise(keras.Model):
         return self._report(data, *self.learn(data))
 
     def restore(self, inputs: Any) -> Tensor:
-        """The result as far as training has come, in the form that is fastest on this device."""
+        """Run the stages up to the one in focus, in the implementation that is fastest on this
+        device.
+        """
         with implementations.using(self._training_implementation()._replace(precision="float32")):
             problem = self.pose(inputs)
             stages = self.stages[: None if self.greedy_stage is None else self.greedy_stage + 1]

@@ -24,7 +24,7 @@ class Identity:
 
 
 def unit_kernel(kernel: Tensor) -> Tensor:
-    """[N, h, w] that sums to 1, from a model's input."""
+    """Turn a model's kernel input into [N, h, w] that sums to 1."""
     kernel = kernel[..., 0] if kernel.shape.rank == 4 else kernel
     return kernel / tf.reduce_sum(kernel, [1, 2], keepdims=True)
 

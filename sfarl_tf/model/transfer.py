@@ -1,4 +1,4 @@
-"""Weights from one model's stages to another's."""
+"""Copies weights from one model's stages to another's."""
 
 from collections.abc import Sequence
 from typing import Any

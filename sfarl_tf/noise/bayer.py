@@ -30,13 +30,13 @@ def is_mosaic(pixels: Array) -> bool:
 
 
 def side_by_side(pixels: Array) -> Array:
-    """The four sites as four pictures of half the size, in one plane."""
+    """Lay the four Bayer sites side by side, as four pictures of half the size."""
     even = pixels[: pixels.shape[0] // 2 * 2, : pixels.shape[1] // 2 * 2]
     return np.block([[even[site] for site in SITES[:2]], [even[site] for site in SITES[2:]]])
 
 
 def by_site(restore: Callable[[Array], Array], values: Array) -> Array:
-    """Each site restored as a picture of its own, so that their colours are not averaged."""
+    """Restore each Bayer site as a picture of its own, so that their colours are not averaged."""
     result = np.empty_like(values)
     for site in SITES:
         result[site] = restore(np.ascontiguousarray(values[site]))

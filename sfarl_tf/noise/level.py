@@ -68,7 +68,7 @@ def _unclipped(patches: Array) -> Array:
 
 
 def _level(patches: Array) -> float:
-    """The floor of the patches that could be noise alone, which takes a few guesses to find."""
+    """Estimate σ from the patches that could be noise alone, refining that choice three times."""
     count, size = patches.shape
     spread, variance = patches.var(1), _floor(patches)
     enough = np.quantile(spread, min(40 * size / count, 1))
@@ -78,6 +78,9 @@ def _level(patches: Array) -> float:
 
 
 def _floor(patches: Array) -> float:
+    """Return the noise's variance: the level of the smallest eigenvalues of the patches'
+    covariance.
+    """
     if len(patches) < 2:
         return 0.0
     values = np.linalg.eigvalsh(np.cov(patches, rowvar=False))

@@ -123,3 +123,11 @@ def test_an_animation_is_reported_from_all_its_frames(options, tmp_path, sfarl, 
     [entry] = json.loads(Path("r.json").read_text())["files"]
     assert "a.png: noise of σ" in result.out + result.err and entry["damage"] == ["noise"]
     assert (entry["frames"], entry["frames_changed"]) == (3, 2)
+
+
+def test_a_path_gives_an_image_and_bytes_give_the_commands_file(tmp_path, sfarl):
+    source = save(noisy(photo(), 20), tmp_path / "a.png", dpi=(300, 300))
+    sfarl("restore", source, "-o", tmp_path / "b.png")
+    assert restore(source.read_bytes()) == (tmp_path / "b.png").read_bytes() != source.read_bytes()
+    image = restore(source, threads=1, device="cpu")
+    assert largest_difference(np.asarray(image), load(tmp_path / "b.png")) <= 1

@@ -6,12 +6,20 @@ from helpers import COMMAND, ROOT, photo, save
 
 from sfarl_tf import SfarlError
 from sfarl_tf.config.architecture import Architecture
+from sfarl_tf.config.keras_file import read_architecture
+from sfarl_tf.config.shipped import shipped
 from sfarl_tf.training.recipe import read_recipe
 
+RECIPES = [ROOT / f"recipes/{name}.toml" for name in (*shipped(), "noise-estimator")]
+RECIPES += sorted((ROOT / "recipes/paper").iterdir())
 
-@pytest.mark.parametrize("path", sorted((ROOT / "recipes").rglob("*.toml")), ids=lambda p: p.stem)
+
+@pytest.mark.parametrize("path", RECIPES, ids=lambda p: p.stem)
 def test_committed_recipes_are_valid(path):
     recipe = read_recipe(path)
+    if path.stem in shipped() and path.parent.name == "recipes":
+        assert Architecture.of(recipe.task, **recipe.model) == read_architecture(path.stem)
+        assert recipe.schedule.steps and not (recipe.init or recipe.schedule.minutes)
     if path.parent.name == "paper":
         a, s = Architecture.of(recipe.task, **recipe.model), recipe.schedule
         assert (a.size, a.regularizer_filters, a.fidelity_filters, a.rbfs, a.scales) == (
@@ -45,7 +53,8 @@ def test_a_recipe_from_a_windows_editor(encoding, recipe, tmp_path):
         ("degradation.noise.sigma = [9, 1]", "degradation.noise.sigma must be"),
         ("degradation.rain.blend = 'scren'", "did you mean 'screen'"),
         ("schedule.minutes = nan", "schedule.minutes"),
-        ("version = 3", "newer"),
+        ("version = 4", "newer"),
+        ("mixes.absent = 1", "absent.toml: No such file"),
         ("seed = 1\nSeed = 2", "twice"),
         ("= 1", "line 2"),
     ],
@@ -101,3 +110,14 @@ def test_a_pasted_recipe_is_read(around, space, tmp_path):
     (tmp_path / "r.toml").write_text(around.format(text + 'photos="a\xa0b"\n[degradation.rain]\n'))
     data = read_recipe(tmp_path / "r.toml").data
     assert data.patch == 32 and data.photos.endswith("a\xa0b")
+
+
+def test_mixes_are_included_by_name_and_weighted(tmp_path):
+    (tmp_path / "mixes").mkdir()
+    (tmp_path / "mixes/two.toml").write_text(
+        "degradation = [{ share = 3, rain = {} }, { told = 1 }]"
+    )
+    (tmp_path / "r.toml").write_text('task = "derain"\nmixes.two = 8\n[degradation.noise]')
+    rain, given, noise = read_recipe(tmp_path / "r.toml").degradation
+    assert (rain.share, given.share, noise.share) == (6, 2, 1)
+    assert rain.rain and given.non_blind == 1 and noise.noise

@@ -20,7 +20,7 @@ class Fit(NamedTuple):
 
 
 def fit(degraded: Array, clean: Array) -> Fit:
-    """Of two planes in 0..1."""
+    """Find the shift between two planes in 0..1, and any other mismatch between them."""
     if min(clean.shape) < LEAST_SIDE or np.ptp(clean) == 0:
         return Fit()
     height, width = (min(n // 2, WINDOW) for n in clean.shape)
@@ -49,7 +49,7 @@ def fit(degraded: Array, clean: Array) -> Fit:
 
 
 def aligned(clean: Array, degraded: Array, shift: Shift) -> tuple[Array, Array]:
-    """What both show. Only the clean picture is resampled, so that the damage stays as it is."""
+    """Crop both to what they share. Only the clean one is resampled, so the degradation is kept."""
     if not any(shift):
         return clean, degraded
     sizes = clean.shape[:2]
@@ -88,7 +88,7 @@ def _shift(degraded: Array, clean: Array) -> Shift | None:
 
 
 def _snapped(shift: float) -> float:
-    """Whole pixels need no resampling."""
+    """Round a shift that is nearly whole, since whole pixels need no resampling."""
     return float(round(shift) if abs(shift - round(shift)) < 0.15 else round(shift, 1))
 
 

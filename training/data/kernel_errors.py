@@ -74,7 +74,7 @@ class KernelErrors:
         return cls(chosen, settings.widen, settings.exact, shake)
 
     def split(self) -> list["KernelErrors"]:
-        """For training and for validation."""
+        """Split the estimates into a training set and a validation set."""
         held = len(self.samples) // 20
         parts = self.samples[held:], self.samples[:held] or self.samples
         return [replace(self, samples=part) for part in parts]
@@ -84,7 +84,9 @@ class KernelErrors:
         return max(self.shake.side, *(len(sample.estimate) + 2 * SLACK for sample in self.samples))
 
     def draw(self, rng: Generator) -> tuple[Array, Array]:
-        """The kernel that blurs, and the kernel that the model is told."""
+        """Return the true kernel, which blurs the patch, and the estimate that the model is
+        given.
+        """
         if rng.random() < self.exact:
             kernel = self.shake.kernel(rng)
             return kernel, kernel

@@ -1,4 +1,6 @@
-"""A recipe's kinds of damage, each with the clean patches that it is put on."""
+"""The entries of a recipe's mix: each is a degradation, and the clean patches that it is applied
+to.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +21,8 @@ class MixEntry(Degradation):
     candidates: int = bounded(1, 1, 16)  # a patch is the most detailed of so many places
     drawn: float = bounded(0.0, 0, 1)  # the share of patches that are drawn, not cut
     drawings: tuple[Drawing, ...] = ("text", "gradient", "stars", "shapes")
-    non_blind: float = bounded(0.0, 0, 1, formerly="told")  # the chance of being given the true noise
+    # The chance that the model is given the true noise, as `--sigma` gives it.
+    non_blind: float = bounded(0.0, 0, 1, formerly="told")
     # How wrong the kernel that the model is given is; 1 is a fair estimate.
     kernel_error: Range = bounded((0.0, 0.0), 0, 4, formerly="misjudged")
     aliased: float = bounded(0.0, 0, 1)  # the chance that a reduction does not filter first

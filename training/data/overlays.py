@@ -74,7 +74,7 @@ def _bars(side: int, rng: Generator) -> Array:
 
 
 def _curves(side: int, curves: list[tuple[Array, float, int]]) -> Array:
-    """Each is three control points, a width and a level."""
+    """Draw curves, each given by three control points, a width and a level."""
     image, t = Image.new("L", (FINER * side,) * 2), np.linspace(0, 1, 12)[:, None]
     pen = ImageDraw.Draw(image)
     for (a, b, c), width, level in curves:

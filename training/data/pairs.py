@@ -1,4 +1,4 @@
-"""The damage that training draws, written to files."""
+"""Writes synthetic pairs to files, for `sfarl degrade`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class PairMaker:
     overwrite: bool = False
 
     def sources(self, inputs: Sequence[Path]) -> dict[str, Path]:
-        """Each picture, by the stem that its pairs get."""
+        """Map the stem that each picture's pairs will get to that picture."""
         folders, sources = [self.output / name for name in FOLDERS], dict[str, Path]()
         for place in inputs:
             for path in pictures_in(place, skip=folders):

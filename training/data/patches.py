@@ -35,7 +35,7 @@ VALIDATION_SIDE = 256
 
 
 class Patches:
-    """Samples from some scenes: cut from ready pairs, or cut from photographs and then sample."""
+    """Training samples, cut from ready pairs, or cut from photographs and then degraded."""
 
     across = 1  # the patches along each side of a sample
 
@@ -69,7 +69,7 @@ class Patches:
     def _kernel_side(self) -> int:
         a, degradations = self.architecture, self.recipe.degradation if self.synthetic else ()
         if a.noise == "given" and not all(degradation.noise for degradation in degradations):
-            raise UsageError("a model that is told σ needs [degradation.noise]")
+            raise UsageError("a model that is given σ needs [degradation.noise]")
         if not a.blurred:
             return 0
         lenses = [degradation.lens for degradation in degradations if degradation.lens]
@@ -154,7 +154,7 @@ class Patches:
             return self._with_noise_model(sample, degradation, rng)
         if self.architecture.noise != "optional":
             return sample
-        # Noise that is not white is told by its root mean square.
+        # Noise that is not white is given by its root mean square.
         sigma = sample.sigma or float(np.std(sample.degraded - sample.clean))
         return sample._replace(sigma=sigma if happens(rng, degradation.non_blind) else 0.0)
 
@@ -171,18 +171,20 @@ class Patches:
         return sample._replace(noise=model)
 
     def _kernels(self, degradation: MixEntry, rng: Generator) -> tuple[Array, Array] | None:
-        """The kernel that blurs and the one that the model is told, where they differ."""
+        """Return the true kernel and the one that the model is given; None if they are the same."""
         if self.errors and degradation is self.recipe.degradation[0]:
             return self.errors.draw(rng)
         if not (degradation.lens and degradation.kernel_error[1]):
             return None
         drawn = degradation.lens.kernel(rng)
         other = with_kernel_error(drawn, rng.uniform(*degradation.kernel_error), rng)
-        # Defocus is told by a formula, and it is the lens that departs from that.
+        # Defocus is given by a formula, and it is the lens that departs from that.
         return (other, drawn) if degradation.defocus else (drawn, other)
 
     def validation(self) -> list[Degraded]:
-        """The middle of each scene, with the same damage in every run: three kinds, of a mix."""
+        """Return the middle of each scene, degraded alike in every run; three times over for a
+        mix.
+        """
         rounds = 3 if self.mixed else 1
         return [self.whole(index) for index in range(rounds * len(self.scenes))]
 
@@ -226,7 +228,9 @@ def _in_three_channels(grey: Degraded) -> Degraded:
 
 
 def _place(shape: tuple[int, ...], side: int, rng: Generator) -> tuple[slice, slice]:
-    """A patch may hang over the edge and be pushed back, or borders would hardly be seen."""
+    """Choose a patch. One that overhangs the edge is pushed back, so that borders are seen
+    often.
+    """
     top, left = (
         min(max(int(rng.integers(-side // 4, room + side // 4)), 0), room)
         for room in (max(n - side, 0) for n in shape[:2])

@@ -45,7 +45,7 @@ class Scene:
 
 
 def find_scenes(data: Data) -> list[Scene]:
-    """Every scene, with all mistakes in the pairing named at once."""
+    """List every scene. All mistakes in the pairing are named at once."""
     if data.photos:
         return [Scene(path, picture_size(path)) for path in pairing.pictures_in(Path(data.photos))]
     if not (data.degraded and data.clean):
@@ -85,7 +85,7 @@ def _name_grey_with_colour(scenes: list[Scene]) -> None:
 
 
 def lined_up(scenes: list[Scene]) -> list[Scene]:
-    """With plain shifts corrected, and every other mismatch named."""
+    """Correct each pair's shift, and warn of every other mismatch."""
 
     def fit_of(scene: Scene) -> Fit:
         clean, degraded = (luma(to_unit(pixels)) for pixels in scene.read())

@@ -26,7 +26,7 @@ def save(figure: Figure, path: Path) -> None:
 
 
 def _term_panels(model: SFARL, figure: Figure) -> Iterator[tuple[Any, Any]]:
-    """A column a stage, and a row a term."""
+    """Lay out the panels, with a column for each stage and a row for each term."""
     names = [
         name for name in ("regularizer", "fidelity") if any(_learned(s, name) for s in model.stages)
     ]

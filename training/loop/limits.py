@@ -20,7 +20,7 @@ _ADVICE = "lower data.batch or data.patch"
 
 
 def check_batch(data: Data, a: Architecture, share: float) -> None:
-    """`share` is this machine's part of each batch. The estimate errs low."""
+    """Refuse a batch that cannot fit in memory. `share` is this machine's part of it."""
     floats = 2 * a.channels * (AHEAD + 1.0)
     if not tf.config.get_visible_devices("GPU"):  # what the gradient needs of each stage
         floats += a.stages * (a.width / 2 if isinstance(a, GatedArchitecture) else 10)
@@ -54,7 +54,7 @@ def naming_exhaustion() -> Iterator[None]:
 
 @contextmanager
 def deferred_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C or SIGTERM waits for the step to end, so that no step is lost; but not for long."""
+    """Let the present step finish after Ctrl-C or SIGTERM, but wait only so long for it."""
     event, over = threading.Event(), threading.Event()
 
     def watch() -> None:

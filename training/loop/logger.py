@@ -1,4 +1,4 @@
-"""What a run shows of itself: a progress bar, a CSV log and TensorBoard."""
+"""A run's logger: a progress bar, a CSV file and TensorBoard events."""
 
 import csv
 import io
@@ -20,7 +20,9 @@ from sfarl_tf.io.files import write_bytes
 
 class Logger:
     def __init__(self, folder: Path, rows: list[dict[str, Any]], done: float, quiet: bool) -> None:
-        """`rows` are the epochs so far, from the checkpoint; what a killed run wrote later goes."""
+        """`rows` are the epochs so far, from the checkpoint. What a killed run logged later is
+        dropped.
+        """
         self.folder, self.quiet = folder, quiet
         shutil.rmtree(folder / "tensorboard", ignore_errors=True)
         # Python opens the file, since on Windows TensorFlow mishandles paths that are not ASCII.

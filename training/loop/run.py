@@ -30,7 +30,9 @@ CHECKPOINT_SECONDS = 20
 
 
 class Run:
-    """`output` is the best model so far. The folder beside it holds the checkpoint and the logs."""
+    """One training run. `output` is its best model so far, and a folder beside it holds the
+    rest.
+    """
 
     def __init__(
         self, recipe: Recipe, output: Path, strategy: tf.distribute.Strategy | None = None
@@ -170,7 +172,9 @@ class Run:
         return bool(stop)
 
     def _epoch_is_due(self) -> bool:
-        """Against the clock, validation gets no more than a twentieth of the time."""
+        """Whether to validate now. In a timed run, validation gets at most a twentieth of the
+        time.
+        """
         plan, since = self.recipe.schedule, self.state.seconds - self._validated
         affordable = not plan.minutes or since > 20 * self._validation_time
         return self.state.epoch_step >= plan.steps_per_epoch and affordable

@@ -33,7 +33,7 @@ def phases(schedule: Schedule, stages: int) -> list[Phase]:
 
 
 def progress(phase: Phase, state: State) -> float:
-    """From 0 to 1. However little time there is, a phase takes one step."""
+    """Return how far the phase has come, from 0 to 1. Every phase takes at least one step."""
     if not phase.seconds:
         return state.phase_step / phase.steps
     if not state.phase_step:

@@ -93,7 +93,7 @@ def _for_estimator(model: SFARL, scenes: list[Scene], held: list[Scene], recipe:
 
 def _from_noisy(place: Path, model: SFARL, recipe: Recipe) -> Setup:
     if model.architecture.noise == "given":
-        raise UsageError(f"{recipe.init}: must be told σ; start from a model that finds it itself")
+        raise UsageError(f"{recipe.init}: must be given σ; start from a model that finds it itself")
     compile_model(model, recipe.schedule)
     files, most = pictures_in(place), NOISY_PIXELS * min(max(recipe.schedule.minutes or 5, 1), 20)
     patches = NoisyPatches(files, recipe, examples(read_pieces(files, most), model))
@@ -122,7 +122,7 @@ def _starting_model(init: str, recipe: Recipe) -> SFARL:
 
 
 def _suited_to_pairs(scenes: list[Scene], recipe: Recipe) -> dict[str, Any]:
-    """Defaults that would stop a model from undoing the damage in these pairs are turned off."""
+    """Return the options to change from their defaults, so that a model can fit these pairs."""
     if scenes[0].degraded is None or recipe.model.get("term") == "gated":
         return {}
     plain = replace(recipe, data=replace(recipe.data, kernels=None))
@@ -131,7 +131,7 @@ def _suited_to_pairs(scenes: list[Scene], recipe: Recipe) -> dict[str, Any]:
     change = np.concatenate([(pair.degraded - pair.clean).ravel() for pair in pairs])
     options: dict[str, Any] = {}
     if np.sum(np.minimum(change, 0) ** 2) > 0.03 * np.sum(change**2):
-        options["box"] = False  # the damage darkens too
+        options["box"] = False  # the degradation darkens too
     shifts = [np.mean(pair.degraded - pair.clean) for pair in pairs]
     if np.mean(np.square(shifts)) > 0.5 * np.mean(change**2):  # it is mostly a change of tone
         options |= {"brightness": True, "plane": "rgb"}

@@ -30,14 +30,14 @@ class Noise(NamedTuple):
     grounds: Array  # [N, C]: those blocks' colours
 
     def draw(self, values: Array, rng: Generator) -> Array:
-        """More of it, for a picture [H, W, C]."""
+        """Draw noise like the fitted noise, for a picture [H, W, C]."""
         rows, columns = (np.arange(n) * BLOCK // n for n in values.shape[:2])
         gains = np.sqrt(self.spectra[:, rows][:, :, columns])
         planes = fft.idctn(gains * rng.standard_normal(gains.shape), axes=(1, 2), norm="ortho")
         return (np.einsum("pij,pc->ijc", planes, self.colours) * self._sigma(values)).astype("f4")
 
     def borrow(self, values: Array, rng: Generator) -> Array:
-        """A patchwork of the samples, each on a ground like its own. It has what the fit lacks."""
+        """Draw noise by tiling real samples of it, which keep what the fit lacks."""
         grounds = _blocks(values).mean((2, 3))
         nearest = KDTree(self.grounds).query(grounds, 6)[1]
         # The very nearest may be that block itself.
@@ -54,7 +54,7 @@ class Noise(NamedTuple):
 
 
 def fit_noise(noisy: Sequence[Array], guesses: Sequence[Array]) -> Noise | None:
-    """Pictures are [H, W, C]. `guesses` of the truth say which parts are smooth."""
+    """Fit the noise of pictures [H, W, C]. `guesses` of the truth show which parts are smooth."""
     blocks, smooth = (np.concatenate([_blocks(x) for x in each]) for each in (noisy, guesses))
     varied = (np.ptp(blocks[:, :, ::3, ::3], axis=(1, 3)) > 0).all(1)  # no bar or burnt-out sky
     if varied.sum() < LEAST_BLOCKS:
@@ -82,14 +82,14 @@ def fit_noise(noisy: Sequence[Array], guesses: Sequence[Array]) -> Noise | None:
 
 
 def _blocks(x: Array) -> Array:
-    """[N, C, BLOCK, BLOCK]."""
+    """Cut a picture into blocks [N, C, BLOCK, BLOCK]."""
     rows, columns = (n // BLOCK for n in x.shape[:2])
     cells = x[: rows * BLOCK, : columns * BLOCK].reshape(rows, BLOCK, columns, BLOCK, x.shape[2])
     return cells.transpose(0, 2, 4, 1, 3).reshape(-1, x.shape[2], BLOCK, BLOCK)
 
 
 def _tidied(spectra: Array) -> Array:
-    """With the lowest frequencies like their nearest neighbours."""
+    """Replace the lowest frequencies, which hold the scene, by their nearest neighbours."""
     nearest = ndimage.distance_transform_edt(~_KNOWN, return_distances=False, return_indices=True)
     spectra = spectra[:, nearest[0], nearest[1]]
     for spectrum in spectra:
@@ -101,7 +101,7 @@ def _tidied(spectra: Array) -> Array:
 
 
 def _extended(points: Array) -> tuple[Array, Array]:
-    """Out to black and white, along the line that photons follow."""
+    """Extrapolate the noise curve to black and white, along the line that photon noise follows."""
     levels, variances = points.T
     slope = max(np.polyfit(levels, variances, 1)[0], 0) if np.ptp(levels) > 0.01 else 0
     ends = np.maximum(variances[[0, -1]] + slope * ([0, 1] - levels[[0, -1]]), 0)

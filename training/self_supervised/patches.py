@@ -28,7 +28,7 @@ HELD_ROWS, MOST_HELD = 48, 24
 
 
 class Example(NamedTuple):
-    """Each picture is [H, W, C]."""
+    """A noisy picture with what is needed to learn from it. Each array is [H, W, C]."""
 
     noisy: Array
     aim: Array  # the same, but for its coarsest part
@@ -62,14 +62,17 @@ def examples(pieces: Sequence[Piece], start: SFARL) -> list[Example]:
 
 
 def _trust(noisy: Array, start: Array, noise: Noise) -> float:
-    """The fit's variance may be a fifth out. Where the start already removes most of that much,
-    either may be the one that is right, and their middle errs less than they do on average."""
+    """Return how far to move from the starting model's result towards the self-supervised target.
+
+    The fitted variance may be a fifth out. Where the starting model already removes most of that
+    much, either could be right, and their midpoint errs less than they do on average.
+    """
     fitted = np.mean(noise.draw(noisy, np.random.default_rng(0)) ** 2)
     return float(np.interp(np.mean((noisy - start) ** 2) / fitted, [0.4, 0.7], [1, 0.5]))
 
 
 class NoisyPatches:
-    """As `Patches` are to a run. `held` is what it is validated on."""
+    """Training batches from noisy pictures alone. `held` is what they are validated on."""
 
     periodic = False
 
@@ -97,7 +100,9 @@ class NoisyPatches:
         return example.cut(np.s_[top : top + self.side, left : left + self.side])
 
     def turned(self, pair: tuple[Array, Array], rng: np.random.Generator) -> tuple[Array, Array]:
-        """Never on its side: a scanner's noise runs along its rows."""
+        """Flip a pair at random. It is never transposed, since a scanner's noise runs along its
+        rows.
+        """
         down, across = rng.choice([-1, 1], 2)
         return pair[0][::down, ::across], pair[1][::down, ::across]
 
@@ -109,7 +114,9 @@ class NoisyPatches:
 
 
 def _hold_out(found: Sequence[Example]) -> tuple[list[Example], list[Example]]:
-    """A strip of each large piece; or some of the pieces, if they are small."""
+    """Hold out a strip of each large piece for validation, or some whole pieces if they are
+    small.
+    """
     kept, held, step = [], [], -(-len(found) // MOST_HELD)
     for number, example in enumerate(found):
         if len(example.noisy) >= HELD_ROWS + 64 and number % step == 0:

@@ -62,7 +62,7 @@ def _planes(path: Path, most_pixels: float) -> Iterator[tuple[Hashable, Array, f
 
 
 def _cut(pixels: Array) -> list[Array]:
-    """In whole blocks, so that a mosaic's or a JPEG's grid lies alike in all."""
+    """Cut pieces in whole blocks, so that a mosaic's or a JPEG's grid lies alike in all of them."""
 
     def spans(length: int) -> list[slice]:
         edges = np.linspace(0, length // BLOCK, max(round(length / SIDE), 1) + 1).astype(int)

@@ -34,7 +34,7 @@ class BlindValidation:
         self._restore = tf.function(self.model.restore, autograph=False, reduce_retracing=True)
 
     def score(self) -> tuple[float, None]:
-        """An estimate of the PSNR, and no SSIM."""
+        """Return an estimate of the PSNR. There is none of the SSIM."""
         change = np.mean((self._terms() - self._start) / self._errors[:, None], 0)
         distance, fitted, borrowed = np.split(change, [1, 3])
         noise_kept = max(part.sum() + DOUBT @ abs(part) for part in (fitted, borrowed))

@@ -38,7 +38,7 @@ _SIGNATURES = {
 
 
 def recognise(start: bytes) -> str | None:
-    """From a file's first 64 bytes."""
+    """Name a file's format from its first 64 bytes; None if it is not one of ours."""
     return next((name for name, s in _SIGNATURES.items() if re.match(s, start, re.DOTALL)), None)
 
 

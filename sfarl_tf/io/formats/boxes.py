@@ -80,7 +80,7 @@ class _Fields(io.BytesIO):
 
 
 def parse(data: bytes) -> Container:
-    """Raises ValueError if it is not whole."""
+    """Parse a HEIC or AVIF file. Raises ValueError if it is truncated."""
     top = dict(boxes(data))
     container, meta = Container(top.get(b"ftyp", b"")), dict(boxes(top.get(b"meta", b"")[4:]))
     if not {b"pitm", b"iinf"} <= meta.keys():
@@ -138,7 +138,7 @@ def serialise(container: Container) -> bytes:
 
 
 def _meta(container: Container, at: int) -> bytes:
-    """With the items' data laid end to end from `at`."""
+    """Build the meta box, for items whose data lies end to end from the offset `at`."""
     items, short = container.items, struct.Struct(">H").pack
     shared = list(dict.fromkeys(p[:2] for item in items.values() for p in item.properties))
     infos, places, uses = [], [], []

@@ -29,7 +29,7 @@ def turn_of(item: Item) -> int:
 
 
 def describe(picture: Picture, container: Container, data: bytes) -> Picture:
-    """`picture`, as stored, with all that the container says of it."""
+    """Add the container's metadata, orientation and further items to the decoded `picture`."""
     for kind, content in boxes(data):
         if kind == b"uuid" and content.startswith(_C2PA):
             picture.notes.append(SIGNED)
@@ -96,7 +96,7 @@ def _others(container: Container, spent: set[int], notes: list[str]) -> list[Blo
 
 
 def with_metadata(coded: bytes, picture: Picture) -> bytes:
-    """An encoder's file of bare pixels, with all else that the picture has."""
+    """Add the picture's metadata and further items to an encoder's file of bare pixels."""
     container, blocks = parse(coded), {block.kind: block.data for block in picture.blocks}
     main = container.items[container.primary]
     main.properties = [_tagged(p, picture) for p in main.properties if p.kind not in _TURNS]
@@ -118,7 +118,9 @@ def with_metadata(coded: bytes, picture: Picture) -> bytes:
 
 
 def _tagged(old: Property, picture: Picture) -> Property:
-    """The matrix and the range stay the encoder's. With a profile, the tags may say nothing."""
+    """Set the primaries and transfer in a colour property, and keep the encoder's matrix and
+    range.
+    """
     if old.kind != b"colr" or not old.data.startswith(b"nclx"):
         return old
     cicp = picture.cicp or ((2, 2) if picture.icc else (1, 13))
@@ -141,7 +143,9 @@ def _unused(container: Container) -> int:
 
 
 def _grafted(new: Container, old: Container) -> Container:
-    """The old items keep their numbers, and the new picture takes the old one's."""
+    """Merge the old file's further items into the new one, whose picture takes the old one's
+    number.
+    """
     numbers = {n: n + _unused(old) for n in new.items} | {new.primary: old.primary}
     items = {numbers[n]: item for n, item in new.items.items()} | old.items
     links = [Link(k, numbers[n], tuple(map(numbers.__getitem__, to))) for k, n, to in new.links]

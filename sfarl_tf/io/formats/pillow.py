@@ -14,7 +14,7 @@ from ..pixels import Array
 
 
 def open_image(kind: Callable[..., Any], data: bytes, limit: float) -> Any:
-    """Not through Image.open, whose size limit is one setting for the whole process."""
+    """Open with a format's own class, since Image.open has one size limit for the whole process."""
     image = kind(io.BytesIO(data))
     check_size(image.width, image.height, limit)
     return image
@@ -64,7 +64,7 @@ def _to_srgb(image: Image.Image, icc: bytes | None) -> Image.Image:
 
 
 def frames(image: Any, limit: float, plays: int) -> Picture:
-    """The first frame, with the others as its animation."""
+    """Read all frames. The first is the picture, and the others are its animation."""
     if (count := getattr(image, "n_frames", 1)) == 1:
         return still(image)
     check_size(image.width, image.height, limit, count)

@@ -76,7 +76,7 @@ def read(data: bytes, limit: float) -> Picture:
 
 
 def _decode(data: bytes, found: list[tuple[bytes, bytes]], limit: float, deep: bool) -> Picture:
-    """The decoders get only the pixels' chunks, so that odd metadata cannot stop them."""
+    """Decode from the pixel chunks alone, so that odd metadata cannot stop the decoders."""
     needed = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT")
     parts, at = [data[:8]], 8
     for kind, content in found:
@@ -107,7 +107,7 @@ def _text(kind: bytes, content: bytes) -> bytes:
 
 
 def _colour_name(kind: bytes, content: bytes, first: dict[bytes, bytes]) -> str | None:
-    """Nothing is lost with a chunk that only says sRGB, or that another field stands for."""
+    """Name a colour chunk for a note on its loss; None if it says only sRGB, or is overruled."""
     if kind not in _SRGB:
         return "HDR tags" if kind[0] in b"mc" and kind != b"cICP" else None
     values = [int.from_bytes(content[at : at + 4]) for at in range(0, 4 * len(_SRGB[kind]), 4)]
@@ -118,7 +118,7 @@ def _colour_name(kind: bytes, content: bytes, first: dict[bytes, bytes]) -> str 
 
 
 def _background(content: bytes, depth: int, colours: int, palette: bytes) -> list[Block]:
-    """At the depth that the pixels are read at."""
+    """Convert the background colour to the depth at which the pixels are read."""
     if colours == 3:
         values = list(palette[3 * int.from_bytes(content) :][:3])
     else:

@@ -17,7 +17,7 @@ _HORIZONTAL = 2  # a predictor
 
 
 def read(page: Any) -> Array:
-    """As [separate samples, depth, H, W, interleaved samples]."""
+    """Read a page's samples as [separate samples, depth, H, W, interleaved samples]."""
     key = page.keyframe
     try:
         return page.asarray(maxworkers=1).reshape(key.shaped)
@@ -36,7 +36,9 @@ def read(page: Any) -> Array:
 
 
 def rewrite(file: BinaryIO, page: Any, samples: Array, quality: int | None) -> None:
-    """With no `quality`, a lossy page gets the best one that fits where the old pixels lay."""
+    """Replace a page's pixels. With no `quality`, a lossy page gets the best that fits its old
+    room.
+    """
     lossy = _is_lossy(file, page)
     if lossy and quality is None:
         room, choices = sum(page.databytecounts), range(20, QUALITY + 1, 3)
@@ -61,7 +63,7 @@ def _is_lossy(file: BinaryIO, page: Any) -> bool:
 
 
 def _erased(file: BinaryIO, page: Any) -> list[range]:
-    """The runs of bytes that its segments took."""
+    """Zero the page's old strips or tiles, and return the runs of bytes that they took."""
     runs: list[range] = []
     for at, length in sorted(zip(page.dataoffsets, page.databytecounts, strict=True)):
         file.seek(at)
@@ -72,7 +74,7 @@ def _erased(file: BinaryIO, page: Any) -> list[range]:
 
 
 def _coded(samples: Array, page: Any, quality: int | None) -> list[bytes]:
-    """They are taken from a file that tifffile writes."""
+    """Compress samples as the page was, by having tifffile write them to a scratch file."""
     import tifffile
 
     rgb, many = page.photometric in (_RGB, _YCBCR), page.samplesperpixel > 1

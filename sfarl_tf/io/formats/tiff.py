@@ -78,7 +78,7 @@ def _decode(data: bytes, page: Any, turn: int) -> Picture:
 
 
 def _from_cmyk(samples: Array, icc: bytes | None) -> Picture:
-    """With alpha, which Pillow does not read."""
+    """Convert CMYK with alpha, which Pillow does not read, to RGB with alpha."""
     channels, size = from_unit(to_unit(samples), np.uint8), samples.shape[1::-1]
     image = Image.frombytes("CMYK", size, channels[..., :4].tobytes())
     image.info["icc_profile"] = icc
@@ -111,9 +111,9 @@ def _loss(page: Any) -> Lossy:
 
 
 def write(picture: Picture, quality: int | None) -> bytes:
-    """An EXIF block is a TIFF with no pixels, so this adds them.
+    """Write a TIFF by adding pixels to the EXIF block, which is itself a TIFF that has none.
 
-    Pillow cannot write 16-bit colour, and tifffile cannot write EXIF.
+    Neither library would do: Pillow cannot write 16-bit colour, and tifffile cannot write EXIF.
     """
     try:
         tiff = Tiff(picture.exif or exif.EMPTY)

@@ -16,7 +16,7 @@ _KNOWN = {b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ANIM", b"ICCP", b"EXIF", b"XMP "
 
 
 def chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """With those inside an animation's frames."""
+    """Yield each chunk's kind and data, including those inside an animation's frames."""
     at, end = 12, min(len(data), 8 + int.from_bytes(data[4:8], "little"))
     while at + 8 <= end:
         kind, length = struct.unpack_from("<4sI", data, at)

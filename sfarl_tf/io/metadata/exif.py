@@ -25,7 +25,7 @@ def bare(block: bytes | None) -> bytes | None:
 
 
 def _first_numbers(block: bytes | None, *tags: int) -> list[float]:
-    """0 for a tag that cannot be read."""
+    """Read these tags from the first directory. One that cannot be read gives 0."""
     with suppress(*MALFORMED):
         tiff = Tiff(block or EMPTY)
         entries = tiff.directory(tiff.first)
@@ -54,7 +54,7 @@ def dpi(block: bytes | None) -> tuple[float, float] | None:
 
 
 def with_dpi(block: bytes | None, dots: tuple[float, float]) -> bytes | None:
-    """For the formats that hold a resolution nowhere else."""
+    """Add a resolution to the block, for the formats that hold one nowhere else."""
     with suppress(*MALFORMED):
         if dpi(block) is None:
             tiff = Tiff(block or EMPTY)
@@ -69,9 +69,10 @@ def with_dpi(block: bytes | None, dots: tuple[float, float]) -> bytes | None:
 def describing(
     block: bytes, size: tuple[int, int], turn: int, swapped: bool, thumbnail: Callable[[], bytes]
 ) -> bytes:
-    """The block for pixels of this (height, width) and orientation. Nothing in it moves.
+    """Update the block's size, orientation and thumbnail, without moving anything in it.
 
-    As much of a damaged block is patched as can be read, and the rest is kept as it is.
+    Maker notes hold absolute offsets, so values are patched in place. As much of a damaged block is
+    patched as can be read.
     """
     out = bytearray(block)
 
@@ -107,7 +108,7 @@ def describing(
 
 
 def thumbnail_offset(block: bytes) -> int | None:
-    """None if it has no thumbnail, in JPEG or in strips."""
+    """Return where the block's thumbnail lies, in JPEG or in strips; None if it has none."""
     with suppress(*MALFORMED):
         tiff = Tiff(block)
         if offset := tiff.following(tiff.first):
@@ -117,7 +118,7 @@ def thumbnail_offset(block: bytes) -> int | None:
 
 
 def _erase_strips(tiff: Tiff, entries: dict[int, Entry], out: bytearray) -> None:
-    """Early cameras stored the thumbnail uncompressed."""
+    """Zero an uncompressed thumbnail, as early cameras stored it."""
     offsets, sizes = tiff.numbers(entries[_STRIPS]), tiff.numbers(entries[_STRIP_SIZES])
     for at, size in zip(offsets, sizes, strict=False):
         if 8 <= at <= at + size <= len(out):

@@ -20,7 +20,7 @@ class Entry(NamedTuple):
 
 
 class Tiff:
-    """Its methods raise one of `MALFORMED` if the data is not whole."""
+    """A reader of TIFF directories. Its methods raise one of `MALFORMED` on truncated data."""
 
     def __init__(self, data: bytes) -> None:
         self.data, self.order = data, {b"II": "<", b"MM": ">"}[data[:2]]
@@ -36,7 +36,7 @@ class Tiff:
         return range(start, start + size * self._unpack(self._count, offset), size)
 
     def directory(self, offset: int) -> dict[int, Entry]:
-        """An entry whose value is not in the data is left out."""
+        """Read a directory's entries by tag, leaving out any whose value lies outside the data."""
         entries, word = {}, 8 if self.big else 4
         for place in self._places(offset):
             tag, type, length = struct.unpack_from(f"{self.order}HH{self._word}", self.data, place)
@@ -47,7 +47,7 @@ class Tiff:
         return entries
 
     def link(self, offset: int) -> int:
-        """Where this directory says which one comes next."""
+        """Return the offset of this directory's pointer to the next one."""
         return self._places(offset).stop
 
     def following(self, offset: int) -> int:
@@ -85,7 +85,7 @@ class Tiff:
 
 
 def place(out: bytearray, value: bytes | memoryview) -> int:
-    """Append at an even offset, and say which."""
+    """Append `value` at an even offset, and return that offset."""
     out += bytes(len(out) % 2)
     out += value
     return len(out) - len(value)

@@ -24,7 +24,7 @@ def _rows(index: bytes) -> tuple[struct.Struct, range]:
 
 
 def shifted(index: bytes, distance: int, first_size: int = 0) -> bytes:
-    """With every picture but the first moved."""
+    """Return the index with the offset of every picture but the first moved by `distance`."""
     (row, (first, *others)), out = _rows(index), bytearray(index)
     row.pack_into(out, first, row.unpack_from(out, first)[0], first_size, 0)
     for at in others:
@@ -66,7 +66,7 @@ def redrawn(index: bytes, trailer: bytes, pixels: Array) -> tuple[bytes, bytes]:
 
 
 def _side(jpeg: bytes) -> int:
-    """0 if it cannot be read."""
+    """Return a JPEG's longer side, or 0 if it cannot be read."""
     try:
         return max(JpegImagePlugin.JpegImageFile(io.BytesIO(jpeg)).size)
     except (SyntaxError, OSError, ValueError):

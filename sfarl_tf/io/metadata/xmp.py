@@ -36,7 +36,7 @@ def describing(packet: bytes, size: tuple[int, int], turn: int) -> bytes:
 
 
 def without_attachments(packet: bytes) -> bytes:
-    """It no longer lists a gain map, a video or an extension."""
+    """Remove the packet's references to a gain map, a video or extended XMP."""
     return _without(packet, _ATTACHED)
 
 

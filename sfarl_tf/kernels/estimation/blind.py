@@ -1,4 +1,4 @@
-"""The estimators of shake."""
+"""The estimators of camera shake, by name."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,7 @@ def estimate_shake(plane: Array, size: int, estimator: str) -> Array:
 
 
 def centred(kernel: Array, size: int) -> Array:
-    """Its weight in the middle, as far as `size` allows, so that the picture stays in place."""
+    """Move the kernel's centre of mass to its middle, so that the picture stays in place."""
     support, most = np.argwhere(kernel > 0), (size - 1) // 2
     low, high = support.min(0), support.max(0)
     centre = np.clip(np.round(ndimage.center_of_mass(kernel)).astype(int), high - most, low + most)
@@ -39,6 +39,6 @@ def is_negligible(kernel: Array) -> bool:
 
 
 def core(kernel: Array) -> float:
-    """The share of its weight in its middle nine pixels or so."""
+    """Return the share of the kernel's weight that lies in about its middle nine pixels."""
     offsets = np.indices(kernel.shape) - np.reshape(ndimage.center_of_mass(kernel), (2, 1, 1))
     return float(kernel[np.hypot(*offsets) <= 1.6].sum())

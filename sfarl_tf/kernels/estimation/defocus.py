@@ -25,7 +25,7 @@ class Lens(NamedTuple):
 
 
 def fit_lens(plane: Array, most: float) -> Lens:
-    """`most` bounds the radius."""
+    """Fit a disk, of a radius up to `most`, and a Gaussian to the plane's spectrum."""
     frequency, profile = _radial_profile(plane)
     radii = np.geomspace(LEAST_RADIUS, max(most, 2 * LEAST_RADIUS), 160)
     x = 2 * np.pi * radii[:, None] * frequency
@@ -45,7 +45,7 @@ def fit_lens(plane: Array, most: float) -> Lens:
 
 
 def _radial_profile(plane: Array) -> tuple[Array, Array]:
-    """The mean of the log, which a picture's own lines and patterns hardly move."""
+    """Average the log spectrum by radius, which a scene's own lines hardly disturb."""
     power = np.abs(fft.rfft2(make_periodic(plane))) ** 2 / plane.size
     frequency = np.hypot(fft.fftfreq(plane.shape[0])[:, None], fft.rfftfreq(plane.shape[1]))
     count = min(*plane.shape, 400)

@@ -15,7 +15,7 @@ def shock(x: Array, step: float) -> Array:
 
 
 def bilateral(x: Array, spatial: float, tonal: float) -> Array:
-    """Over 5×5 pixels."""
+    """A bilateral filter over 5×5 pixels."""
     padded, (height, width) = np.pad(x, 2, "wrap"), x.shape
     total, weights = np.zeros_like(x), np.zeros_like(x)
     for i, j in np.ndindex(5, 5):

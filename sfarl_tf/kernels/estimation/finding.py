@@ -1,4 +1,4 @@
-"""What blurred a photograph, if anything did: each kind is fitted, and then has to be proven."""
+"""Blind kernel estimation: a kernel of each kind is fitted to the photograph, and then verified."""
 
 import math
 from collections.abc import Iterator
@@ -48,7 +48,9 @@ class Blur(NamedTuple):
 
 
 def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0") -> Array:
-    """From grey or RGB pixels; a single 1 if no blur is proven. `size` bounds its sides."""
+    """Estimate the kernel of grey or RGB pixels, up to `size` a side; a single 1 if none is
+    verified.
+    """
     return find_blur(Photograph.within(pixels), size, estimator).kernel
 
 
@@ -81,7 +83,9 @@ def _none(refusal: str, odds: float = -np.inf) -> Blur:
 
 
 def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator[Blur]:
-    """The log odds were fitted to the cases of benchmarks/blur_cases.py, with seed 0."""
+    """Yield a fitted kernel of each kind. Their log odds were fitted to
+    benchmarks/blur_cases.py.
+    """
     shorter = min(photo.pixels.shape[:2])
     bound = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
     region = best_region(photo.pixels, side := max(REGION, 6 * bound))
@@ -119,7 +123,7 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
 def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
     e = examine(plane, kernel)
     across, along = spreads(kernel)
-    # A straight shake is the same turned round, so its zeros and the lack of edges must prove it.
+    # A straight shake is the same turned round, so its zeros and the lack of edges must confirm it.
     straight = across < min(along / 3.5, 2) and e.spectral_match > 0.95 and sharpest < 0.22
     phase = max(e.phase, USUAL_PHASE) if straight else e.phase
     ringing = 8.2 * e.steepening + 0.57 * e.clipping

@@ -27,7 +27,7 @@ def l0(blurred: Array, size: int) -> Array:
 
 
 def l0_from(blurred: Array, near: Array) -> Array:
-    """From a kernel that is nearly right, so on the finer scales alone."""
+    """Refine a kernel that is nearly right, on the finer scales alone."""
     return _fitted(blurred, int(1.2 * len(near)) + 4, [0.5**0.5, 1], 3, 3 * LAST_PRICE, near)
 
 
@@ -57,7 +57,10 @@ def _fitted(
 
 
 def _few_edges(scale: Scale, kernel: Array, weight: float) -> Gradients:
-    """The gradients of the x that minimises ‖k ⊗ x − y‖² + weight·‖∇x‖₀, by half-quadratic steps."""
+    """Return the gradients of the x that minimises ‖k ⊗ x − y‖² + weight·‖∇x‖₀.
+
+    It is solved by half-quadratic splitting.
+    """
     blur = scale.blur(kernel)
     data, power = scale.spectrum * blur.conj(), np.abs(blur) ** 2
 

@@ -22,7 +22,7 @@ EDGES = 0.25  # the share of pixels that count as edges. The rest would bring ba
 
 
 def polished(photo: Photograph, kernel: Array, deblur: Deblur, size: int | None = None) -> Array:
-    """`size` bounds its sides."""
+    """Refit the kernel to the deblurred picture's edges. `size` bounds its sides."""
     plane = photo.plane(best_region(photo.pixels, max(REGION, 6 * len(kernel))))
     for _ in range(ROUNDS):
         room = np.clip(((size or MAX_SIZE) - len(kernel)) // 2, 0, ROOM)

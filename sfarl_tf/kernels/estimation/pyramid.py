@@ -86,7 +86,7 @@ class KernelFit:
 
 
 def tidy(kernel: Array, floor: float, least_island: float = 0.0) -> Array:
-    """Without values under `floor` of the peak, or islands under `least_island` of the sum."""
+    """Remove values under `floor` of the peak, and islands under `least_island` of the sum."""
     if not kernel.max() > 0:
         return point(len(kernel))
     kernel = np.where(kernel >= floor * kernel.max(), kernel, 0)
@@ -98,7 +98,7 @@ def tidy(kernel: Array, floor: float, least_island: float = 0.0) -> Array:
 
 
 def off_the_rim(kernel: Array) -> Array:
-    """Without islands along the sides of its square, where a fit piles what it cannot explain."""
+    """Remove islands at the kernel's border, where a fit puts what it cannot explain."""
     islands = ndimage.label(kernel, np.ones((3, 3)))[0]
     masses = np.bincount(islands.ravel(), kernel.ravel())
     inner = np.bincount(islands[2:-2, 2:-2].ravel(), kernel[2:-2, 2:-2].ravel(), len(masses))
@@ -121,7 +121,7 @@ def _redraw(kernel: Array, side: int, zoom: float) -> Array:
 
 
 def levels(size: int) -> list[float]:
-    """Each scale's zoom, from the one at which the kernel spans five pixels."""
+    """Return each scale's zoom, starting from the one at which the kernel spans five pixels."""
     return [2 ** (-n / 2) for n in range(max(math.ceil(2 * math.log2(size / 5)), 0), -1, -1)]
 
 

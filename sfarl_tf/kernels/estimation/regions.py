@@ -16,13 +16,15 @@ from .window import best_region
 WINDOW = 360  # the side of what is fitted
 LEAST_CONTRAST = 0.03
 CLEAR_RINGS = 0.6
-FITS = 0.18  # a kernel whose spectral_match is this near 1 is right here, and another fit only adds noise
+FITS = 0.18  # a kernel whose spectral match is this near 1 needs no refining
 BAND = 0.1  # cycles a pixel: the detail that two estimates can be expected to share
 TRUST = 0.7  # a region holds fewer edges than the photograph, so its kernel is noisier
 
 
 def refined(plane: Array, blur: Blur) -> Array:
-    """This plane's own kernel if the evidence here is for it, and otherwise the photograph's."""
+    """Return this region's own kernel if the evidence favours it, and otherwise the
+    photograph's.
+    """
     side = len(blur.kernel)
     part = plane[best_region(plane, max(WINDOW, 5 * side))]
     if blur.kind == "softness" or part.std() < LEAST_CONTRAST or min(part.shape) < 3 * side:
@@ -44,7 +46,7 @@ def refined(plane: Array, blur: Blur) -> Array:
 
 
 def _in_line(kernel: Array, other: Array) -> Array:
-    """Moved to where it best covers the other, so that neighbouring regions meet."""
+    """Shift a kernel to where it best overlaps the other, so that neighbouring regions line up."""
     side = max(len(kernel), len(other)) + 4
     shape, steps = (2 * side, 2 * side), np.arange(-side * 4, side * 4 + 1) / 16
     down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])

@@ -31,7 +31,7 @@ def of_subject(sharpness: Array) -> float:
 
 
 def left_by(kernel: Array) -> float:
-    """What this blur would leave of the most abrupt edge."""
+    """Return the sharpness that an ideal edge would have after this blur."""
     i, j = np.indices(kernel.shape).reshape(2, -1)
     across = i, j, i + j, i - j + kernel.shape[1]
     return float(min(np.bincount(places, kernel.ravel()).max() for places in across))

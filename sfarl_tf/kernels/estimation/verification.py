@@ -1,6 +1,6 @@
-"""Whether a picture was blurred by a kernel, on evidence that the kernel was not fitted to.
+"""Kernel verification: tests a kernel on evidence that it was not fitted to.
 
-An estimator always finds something: in a row of windows, it finds the row.
+This is needed because an estimator always finds something. In a row of windows, it finds the row.
 """
 
 from typing import NamedTuple
@@ -47,7 +47,9 @@ def examine(plane: Array, kernel: Array) -> Evidence:
 
 
 def _trials(plane: Array, kernel: Array) -> list[Array]:
-    """The plane, and its restorations by the kernel and by that turned round; less their frame."""
+    """Return the plane, its Wiener restoration, and that with the kernel turned 180°; all
+    cropped.
+    """
     scale = Scale(plane, kernel, finest=True)
     blur, frame = scale.blur(kernel), min(len(kernel) // 2 + 2, min(plane.shape) // 6)
     undone = scale.spectrum / (abs(blur) ** 2 + CAUTION * scale.roughness)

@@ -8,7 +8,7 @@ from sfarl_tf.io.pixels import WHOLE, Array, Window, to_unit
 
 
 def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window:
-    """Where strong edges run in every direction, and little is burnt out."""
+    """Find the region with the strongest edges in every direction, and few clipped highlights."""
     stride = max(1, min(side // 80, min(pixels.shape[:2]) // 2))
     if max(pixels.shape[:2]) <= side or min(pixels.shape[:2]) < 2:
         return WHOLE

@@ -1,1 +1,1 @@
-"""What the blur operator is made of."""
+"""The parts of the blur operator: its Fourier transform, boundary extension and learned inverse."""

@@ -1,8 +1,8 @@
-"""What lies beyond the frame of a blurred picture.
+"""Boundary extension: estimates what lies beyond the frame of a blurred picture.
 
-The blur wraps round, so the picture gets a margin that leads from each edge to the opposite one.
-Anything in it that this kernel could not have made would ring. So the margin is the most likely
-one for a blurred photograph: it minimises Σ |Y|²·|∇|² / (|K|² + ε·|∇|²).
+The blur is circular, so the picture gets a margin that leads from each edge to the opposite one.
+Anything in that margin which this kernel could not have made would ring. So the margin is the most
+likely one for a blurred photograph: it minimises Σ |Y|²·|∇|² / (|K|² + ε·|∇|²).
 """
 
 import tensorflow as tf

@@ -1,4 +1,4 @@
-"""Aᵀ(AAᵀ + ε)⁻¹ in place of Aᵀ, with an ε learned from conditioning to the noise and the kernel."""
+"""A learned regularised inverse, Aᵀ(AAᵀ + ε)⁻¹, which takes the place of Aᵀ."""
 
 from typing import Any
 
@@ -14,9 +14,9 @@ CONDITIONS = 3
 
 
 def blur_conditioning(power_of_y: Tensor, blur: Blur, seen: Tensor | float) -> Tensor:
-    """[N, 3]: the noise level, and the kernel's thinness and spread.
+    """Return [N, 3]: the logs of the noise level, and of the kernel's thinness and spread.
 
-    y is in grey levels, and `seen` of its pixels are real.
+    y is in grey levels. `seen` of its pixels are real, and the rest are boundary extension.
     """
     power, roughness = blur.transfer.power(), blur.fourier.roughness
 
@@ -37,7 +37,7 @@ def blur_conditioning(power_of_y: Tensor, blur: Blur, seen: Tensor | float) -> T
 
 @serializable
 class Inverse(Layer):
-    """ε = flat + rough·|∇|², both of which start in proportion to the noise."""
+    """Learns ε = flat + rough·|∇|² from the conditioning. Both start in proportion to the noise."""
 
     def __init__(
         self, flat: float, rough: float, conditioning: int = CONDITIONS, **kwargs: Any

@@ -1,4 +1,4 @@
-"""A blur, for stages whose state is folded. It acts on the whole plane, through its spectrum."""
+"""The blur operator for gated stages. It acts on the full-size plane, through its spectrum."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,14 +22,14 @@ from .space import DETAIL, HaarSpace
 @dataclass
 class BlurProblem(Problem):
     space: "BlurSpace"
-    plane: Tensor  # [N, H, W]: y as it was given, centred, with its extend_boundary
+    plane: Tensor  # [N, H, W]: y as it was given, centred, with its boundary extension
     spectrum: Spectrum
     blur: Blur
     conditioning: Tensor  # [N, 4]: ones, then `blur_conditioning`
 
 
 class BlurSpace(HaarSpace):
-    """Memory has places for what a Wiener filter leaves in doubt, and for the last data step."""
+    """A Haar state whose memory also holds two Wiener residuals, and the last fidelity step."""
 
     def __init__(self, architecture: GatedArchitecture) -> None:
         super().__init__(architecture)
@@ -62,7 +62,9 @@ class BlurSpace(HaarSpace):
 
 @serializable
 class WienerStart(Layer):
-    """A cautious Wiener filter; and in memory, how a bold one and y differ from it."""
+    """Starts from a strongly regularised Wiener filter. Memory holds how a weak one and y
+    differ.
+    """
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__({}, **kwargs)
@@ -83,7 +85,7 @@ class WienerStart(Layer):
 
 
 class SpectralOperator(NamedTuple):
-    """A from the state to a spectrum, where a residual costs no transform of its own."""
+    """A, as a map from the state to a spectrum, so that the residual needs no further transform."""
 
     blur: Blur
     space: BlurSpace
@@ -104,7 +106,7 @@ class SpectralOperator(NamedTuple):
 
 @serializable
 class BlurObservation(Inverse):
-    """How a stage observes the state: y as a spectrum, and the blur with its own inverse."""
+    """Gives a stage y as a spectrum, and the blur with the stage's own learned inverse."""
 
     def call(self, problem: BlurProblem) -> tuple[Spectrum, SpectralOperator]:
         return problem.spectrum, SpectralOperator(

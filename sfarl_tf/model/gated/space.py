@@ -1,4 +1,6 @@
-"""The state: the picture folded to half size, and memory that starts at zero. [N, h, w, width]."""
+"""The state of gated stages, [N, h, w, width]: the picture's Haar transform, and memory
+channels.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,10 +21,11 @@ BANDS = DETAIL / [[3], [1], [1], [1]]
 
 
 class HaarSpace:
-    """Each 2×2 block of each opponent colour becomes its mean and three differences.
+    """Space-to-depth: each 2×2 block of each opponent colour becomes its mean and three
+    differences.
 
-    A plane takes the place of a colour picture's brightness, so both kinds of model can start
-    from the same weights.
+    A single plane takes the place of a colour picture's brightness, so a grey model can start from
+    a colour model's weights.
     """
 
     def __init__(self, architecture: GatedArchitecture) -> None:
@@ -47,7 +50,9 @@ class HaarSpace:
         return tf.nn.depth_to_space(tf.nn.conv2d(x, self.inverse_haar, 1, "VALID"), 2)
 
     def picture_of(self, image: Tensor) -> Callable[[Tensor], Tensor]:
-        """The box has no simple form in the state, so it is applied on the way out."""
+        """Return the map from a state to the result. The box constraint is applied there, in
+        pixels.
+        """
 
         def picture(x: Tensor) -> Tensor:
             x = self.inverse_transform(x)[:, : length(image, 1), : length(image, 2)] + 0.5
@@ -57,6 +62,7 @@ class HaarSpace:
         return picture
 
     def on_grid(self, image: Tensor) -> Tensor:
+        """Pad the image to a multiple of the grid, so that every pooling divides it."""
         image = at_least(image, self.grid)
         below, right = (-length(image, axis) % self.grid for axis in (1, 2))
         if all(isinstance(n, int) and n == 0 for n in (below, right)):

@@ -160,7 +160,7 @@ def _each_picture(work: Callable[[int], Any], count: int) -> list[Any]:
 
 
 def _own(*arrays: Array) -> list[Array]:
-    """Arrays of the one type the loops are compiled for: TensorFlow lends read-only ones."""
+    """Convert to the one array type that the loops are compiled for; TensorFlow's are read-only."""
     return [np.array(array, np.float32, order="C") for array in arrays]
 
 

@@ -16,7 +16,9 @@ class Planes:
         self.least = (architecture.size - 1) * max(architecture.dilations) + 1
 
     def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
-        """y may get a margin below and to the right. A `periodic` blur needs none."""
+        """Make the problem. A blurred y gets a boundary extension, unless the patch is
+        `periodic`.
+        """
         image = inputs["image"]
 
         def picture(x: Tensor) -> Tensor:

@@ -121,3 +121,15 @@ def test_too_few_minutes_are_named_and_a_locked_log_is_no_failure(recipe, tmp_pa
     (tmp_path / "m.run/log.csv").mkdir(parents=True)  # it cannot be replaced, as when it is open
     result = sfarl("train", recipe(), "-o", tmp_path / "m.keras", "--minutes", 0.001, "-q")
     assert result.status == 0 and "too few to learn from" in result.err and "log.csv" in result.err
+
+
+def test_the_command_takes_keras_callbacks(recipe, tmp_path, sfarl):
+    command = "train", recipe(greedy=0, steps=3), "-o", tmp_path / "m.keras", "--steps", 30
+    stop, copy = "EarlyStopping(patience=1, min_delta=99)", f"CSVLogger('{tmp_path / 'mine.csv'}')"
+    assert sfarl(*command, "--callback", stop, "--callback", copy).status == 0
+    mine = list(csv.DictReader((tmp_path / "mine.csv").read_text().splitlines()))
+    assert [row["val_psnr"] for row in mine] == [
+        row["val_psnr"] for row in log(tmp_path / "m.keras")
+    ]
+    assert len(mine) == 2
+    one_line(sfarl(*command, "--callback", "os:getcwd()"), "--callback", status=2)
