@@ -24,7 +24,8 @@ def section(title: str, thing: Any) -> Iterator[str]:
         function = thing.__init__ if inspect.isclass(thing) else thing
         parameters = list(inspect.signature(function).parameters.values())
         plain = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
-        yield f"`{title.split()[1]}{inspect.Signature(plain)}`"
+        signature = re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(plain)))
+        yield f"`{title.split()[1]}{signature}`"
     for paragraph in inspect.cleandoc(thing.__doc__).split("\n\n"):
         heading, _, body = paragraph.partition(":\n")
         if paragraph.startswith(">>>"):

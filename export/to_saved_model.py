@@ -27,7 +27,8 @@ def write(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], folder: 
 
     module: Any = tf.Module()
     module.serve = tf.function(serve, input_signature=specs, autograph=False)
-    tf.saved_model.save(module, str(folder), signatures={"serving_default": module.serve})
+    frozen_only = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
+    tf.saved_model.save(module, str(folder), {"serving_default": module.serve}, frozen_only)
     (folder / SAVED_MODEL_FILE).parent.mkdir()
     (folder / SAVED_MODEL_FILE).write_text(json.dumps(metadata.to_strings(), indent=2))
 

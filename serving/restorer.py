@@ -164,6 +164,8 @@ class Restorer:
     def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
         """The noise model of a frame, for its neighbours to share; None if it would use none."""
         pixels, units = picture.pixels, units_for(picture.pixels, hints, self.metadata)
+        gaps = np.atleast_3d(units.missing(pixels)).any(2) if units else _hidden(picture)
+        hints = replace(hints, hidden=gaps)
         pixels = self._as_seen(units.to_values(pixels) if units else pixels)
         return self._task.noise_of(
             pixels, _with_prior(hints, picture), partial(self._opened, hints)
@@ -175,8 +177,7 @@ class Restorer:
         return pixels[..., 0] if grey else pixels
 
     def _treat(self, picture: Picture, hints: Hints) -> Restored:
-        alpha = picture.alpha  # one that is zero throughout is only padding
-        hidden = alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
+        hints = replace(hints, hidden=(hidden := _hidden(picture)))
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
         pixels = self._as_seen(pixels)
         if self._dehaze:
@@ -206,6 +207,12 @@ class Restorer:
             sessions[name] = self._open(model, stages=stages)
         check_hints(hints, name, sessions[name].metadata)
         return sessions[name]
+
+
+def _hidden(picture: Picture) -> Array | None:
+    """The fully transparent pixels. An alpha that is zero throughout is only padding."""
+    alpha = picture.alpha
+    return alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
 
 
 def _with_prior(hints: Hints, picture: Picture) -> Hints:

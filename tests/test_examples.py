@@ -55,7 +55,7 @@ def test_the_web_page_matches_python(engine, flags, tmp_path, browse):
     (site / "node_modules").symlink_to(WEB / "node_modules")
     (site / "models").symlink_to(shipped()["derain"].parent)
     scene = np.tile(skimage.data.astronaut()[100:140], (1, 2, 1))
-    small = scene[:32, :48]
+    small = scene[:32, :32]
     page, requests = browse(site, *flags)
     page.set_input_files("#file", {"name": "<b>.png", "mimeType": "image/png", "buffer": b"junk"})
     page.get_by_text("<b>.png: ").wait_for()

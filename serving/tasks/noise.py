@@ -17,7 +17,7 @@ from .task import Findings, Hints, Opener, Task, Treatment
 LEVELS = 4096
 NONE_FOUND = Findings("no noise was found, so it is left as it is", facts={"sigma": 0.0})
 VISIBLE = 1.5 / 255  # `sfarl restore` leaves fainter noise, whose removal would not be seen
-STEADY = 1.5  # a frame takes its neighbours' noise model, up to this factor from its own
+STEADY = 2.5  # a frame takes its neighbours' noise model, up to this factor from its own
 
 
 class Noise(Task):
@@ -30,7 +30,7 @@ class Noise(Task):
         if hints.sigma == 0:
             return Treatment(session, None, _level(0.0))
         undemosaiced = bayer.is_mosaic(pixels)
-        seen = bayer.side_by_side(pixels) if undemosaiced else pixels
+        seen = _for_estimator(pixels, hints, undemosaiced)
         if session.metadata.estimates_noise and hints.sigma is None:
             treatment = _with_noise_model(session, seen, hints)
         else:
@@ -45,7 +45,7 @@ class Noise(Task):
         session = self._session(pixels, hints, opened)
         if hints.sigma is not None or not session.metadata.estimates_noise:
             return None
-        seen = bayer.side_by_side(pixels) if bayer.is_mosaic(pixels) else pixels
+        seen = _for_estimator(pixels, hints, bayer.is_mosaic(pixels))
         return session.estimate_noise(to_unit(mosaic(seen)), hints.prior)
 
     def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
@@ -56,6 +56,13 @@ class Noise(Task):
     def _session(self, pixels: Array, hints: Hints, opened: Opener) -> Session:
         blind, non_blind, grey = self.models
         return opened(grey if pixels.ndim == 2 else blind if hints.sigma is None else non_blind)
+
+
+def _for_estimator(pixels: Array, hints: Hints, undemosaiced: bool) -> Array:
+    """Hidden pixels were filled smoothly, which would pass for a clean part of the scene."""
+    if hints.hidden is not None:
+        pixels = pixels * ~hints.hidden.reshape(pixels.shape[:2] + (1,) * (pixels.ndim - 2))
+    return bayer.side_by_side(pixels) if undemosaiced else pixels
 
 
 def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatment:

@@ -30,6 +30,7 @@ class Hints:
     one_of_many: bool = False  # a frame, which must be treated as its neighbours are
     prior: tuple[float, float] = (0, 0)  # the file's ISO and JPEG quality; 0 if it states none
     noise: Array | None = None  # the noise model that its neighbouring frames have
+    hidden: Array | None = None  # its transparent or missing pixels
     kinds: frozenset[str] | None = None  # a picture that shows none of these is not restored
 
 

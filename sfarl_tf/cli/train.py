@@ -36,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--kernel", "--kernels", help="the pairs' kernels: a file, a folder, or a formula")
     add("--photos", metavar="FOLDER", help="clean photographs for the recipe's degradation")
     add("--minutes", type=number(float, 0.001), help="fit the whole run into this time")
-    add("--steps", type=_steps, metavar="N|N%", help="the run's steps, or a share of the recipe's")
+    add("--steps", type=_steps, metavar="N", help="the run's steps, or a share such as 10%%")
     add("--init", metavar="NAME|FILE", help="fine-tune this model")
     add("--batch", type=number(int, 1, 4096), help="patches in a step, over all devices")
     add("--seed", type=number(int, 0, 2**31))

@@ -24,7 +24,7 @@ class Layer(keras.layers.Layer):
         super().__init__(**{"autocast": False} | kwargs)
         # Kept as text, or Keras would find the parts here and store their weights under this name.
         self._arguments = json.dumps(keras.saving.serialize_keras_object(arguments))
-        self._convert_input_args, self._allow_non_tensor_positional_args = False, True
+        self._allow_non_tensor_positional_args = True
 
     def build(self, input_shape: Shape) -> None:
         for part in self._layers:

@@ -62,7 +62,7 @@ class Term(Layer):
 
 def _parts(count: int, influence: object) -> tuple[Layer, Layer]:
     if influence == "gated" and count > 0 and count % 2 == 0:
-        return PooledFilters(count, seed=np.random.randint(2**31)), Gate()
+        return PooledFilters(count, seed=np.random.randint(2**31), haar=False), Gate()
     if influence == "rbf" and 0 < count <= 48:
         return ChannelwiseFilters(count), Rbfs(count, slope=0.002)
     raise UsageError('a term has an even number of "gated" filters, or up to 48 "rbf" ones')

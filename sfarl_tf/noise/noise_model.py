@@ -54,7 +54,9 @@ def strengths(model: Array, values: Array) -> dict[str, float]:
     The first is the noise's root mean square. The others are scaled to be as visible as that.
     """
     variances = model[:JPEG].reshape(len(TONES), 4) ** 2 @ np.tile([1 - COARSE, COARSE], 2)
-    noise = math.sqrt(_tone_shares(values[::4, ::4]).mean(1) @ variances)
+    rows = np.atleast_3d(values[::4])
+    varied = (rows != np.roll(rows, 1, 1)).any(2).ravel() + 1e-6  # bars and borders do not count
+    noise = math.sqrt(np.average(_tone_shares(rows), 1, varied) @ variances)
     return {"noise": noise, "jpeg": float(model[JPEG]), "hot_pixels": 3 * float(model[IMPULSE])}
 
 

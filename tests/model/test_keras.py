@@ -22,7 +22,8 @@ def test_the_summary_is_complete(kind):
 def test_keras_exports_it_for_any_size(kind, tmp_path):
     (model := small_model(kind, stages=1)).export(tmp_path / "m", verbose=False)
     inputs = [inputs_for(model)[name] for name in model.architecture.required_inputs]
-    served = tf.saved_model.load(str(tmp_path / "m")).serve(inputs if inputs[1:] else inputs[0])
+    loaded = tf.saved_model.load(str(tmp_path / "m"))
+    served = loaded.serve(inputs if inputs[1:] else inputs[0])
     assert largest_difference(served.numpy(), model(inputs).numpy()) < 1e-4
 
 
@@ -42,6 +43,11 @@ def test_mixed_precision_is_followed_in_the_convolutions(policy):
     model.compile("adam", "mse")
     losses = model.fit(image, 0.9 * image, epochs=12, verbose=0).history["loss"]
     assert losses[-1] < losses[0]
+
+
+def test_rbf_terms_stay_in_float32_under_mixed_precision():
+    image = inputs_for(exact := small_model(stages=1))["image"]
+    np.testing.assert_array_equal(small_model(stages=1, dtype="mixed_float16")(image), exact(image))
 
 
 def test_greedy_training_logs_every_stage(tmp_path):

@@ -24,7 +24,7 @@ def blurred(kernel):
 def album(tmp_path_factory):
     folder = tmp_path_factory.mktemp("album")
     save(load(save(CLEAN, folder.parent / "coarse.jpg", quality=20)), folder / "jpeg.png")
-    damaged = {"noise": noisy(CLEAN, 15), "rain": rainy(CLEAN), "sound": CLEAN}
+    damaged = {"noise": noisy(CLEAN, 15), "rain": rainy(CLEAN), "clean": CLEAN}
     for name, pixels in (damaged | {"defocus": blurred(kernels.disk(4))}).items():
         save(pixels, folder / f"{name}.png")
     return folder
@@ -37,12 +37,16 @@ def found_in(report):
 
 def test_each_picture_gets_what_its_own_command_gives(album, tmp_path, sfarl):
     said = sfarl("restore", album, "-o", tmp_path, "--report", tmp_path / "r.json", "--compare")
-    assert found_in(tmp_path / "r.json") == {kind: [kind] for kind in COMMANDS} | {"sound": []}
+    assert found_in(tmp_path / "r.json") == {kind: [kind] for kind in COMMANDS} | {"clean": []}
     for kind, task in COMMANDS.items():
         expected = Restorer.for_task(task)(load(album / f"{kind}.png"))
         assert largest_difference(load(tmp_path / f"{kind}.png"), expected) == 0
-    assert (tmp_path / "sound.png").read_bytes() == (album / "sound.png").read_bytes()
-    for words in ("sound.png: sound", "jpeg.png: JPEG blocks", "defocus.png: defocus of radius 4"):
+    assert (tmp_path / "clean.png").read_bytes() == (album / "clean.png").read_bytes()
+    for words in (
+        "clean.png: nothing treatable was found",
+        "jpeg.png: JPEG blocks",
+        "defocus.png: defocus of radius 4",
+    ):
         assert words in said.err
         assert words.partition(": ")[2] in (tmp_path / "compare.html").read_text("utf-8")
 
@@ -56,7 +60,9 @@ def test_a_dry_run_only_says_so(album, tmp_path, sfarl):
         "rain",
     }
     assert len(said.out.splitlines()) == 5 and f"{album / 'noise.png'}: noise of σ 1" in said.out
-    assert sfarl("restore", "--dry-run", album / "sound.png").out.endswith(": sound\n")
+    assert sfarl("restore", "--dry-run", album / "clean.png").out.endswith(
+        ": nothing treatable was found\n"
+    )
 
 
 @pytest.mark.parametrize("task", ["derain", "deblur"])

@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from sfarl_tf import Restorer, SfarlError, export_model, load_model, restore
+from sfarl_tf import Restorer, SfarlError, restore
+from sfarl_tf.config.keras_file import read_architecture
+from sfarl_tf.config.shipped import shipped
 from sfarl_tf.metrics import psnr
 
 restorer = cache(Restorer)
@@ -75,7 +77,7 @@ def test_threads_may_share_one(derain):
         (np.zeros((2, 8, 8, 3), np.uint8), "ambiguous"),
         (np.zeros((0, 8), np.uint8), "empty"),
         (np.zeros((8, 8), complex), "complex"),
-        ("a.png", "not str"),
+        ([[0]], "not list"),
     ],
 )
 def test_bad_arrays_are_rejected_by_name(bad, words, derain):
@@ -85,7 +87,8 @@ def test_bad_arrays_are_rejected_by_name(bad, words, derain):
 
 @pytest.mark.parametrize("name", ["derain-colour", "deblur"])
 def test_the_same_weights_behave_alike_under_any_name(name, tmp_path):
-    export_model(load_model(name), tmp_path / "mine.onnx")
+    (tmp_path / "mine.onnx").write_bytes(shipped()[name].read_bytes())
+    assert Restorer(name).metadata.trained_on == read_architecture(name).trained_on
     pixels, given = photo(96, 96), {"kernel": "motion:9,20"} if name == "deblur" else {}
     ours, mine = (Restorer(model)(pixels, **given) for model in (name, tmp_path / "mine.onnx"))
     assert largest_difference(ours, mine) <= 1

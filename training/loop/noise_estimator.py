@@ -21,11 +21,11 @@ from ..data.patches import Patches
 
 # Drawing a sample takes far longer than learning from it, so each is used several times, among
 # the most recent ones.
-USES, RECENT = 4, 1500
+USES, RECENT = 10, 4000
 VALIDATION_SAMPLES = 480
 # An error counts in proportion to σ plus this much: more for 8 bits, whose rounding hides the rest.
 TOLERANCE, DEEP_TOLERANCE = 0.7 / 255, 0.15 / 255
-IMPORTANCE = np.array([1.5, 1, 0.7, 0.8] * 3 + [2, 1], np.float32)
+IMPORTANCE = np.array([1.5, 1, 0.7, 0.8] * 3 + [2.5, 2], np.float32)
 
 
 class Mosaics(Patches):
@@ -70,22 +70,26 @@ class Mosaics(Patches):
         return tuple(map(np.stack, zip(*examples, strict=True)))
 
 
-def _errors(model: SFARL, batch: Any) -> Tensor:
-    """Each sample's mean error, as the log of a ratio."""
+def _errors(model: SFARL, batch: Any) -> tuple[Tensor, Tensor]:
+    """Return each sample's mean error, as the log of a ratio; and its loss."""
     pictures, priors, truth, tolerances = batch
     logs = model.noise_estimator.logs(pictures, priors)
     # Below zero, an estimate is right for a picture with no noise, however far below it lies.
     logs = tf.where(truth > 0, logs, tf.nn.relu(logs))
-    estimate = OFFSET * tf.where(logs > 0, tf.exp(logs) - 1, 0.1 * tf.maximum(logs, -10.0))
-    ratios = tf.math.log((estimate + tolerances) / (truth + tolerances))
-    return tf.reduce_sum(abs(ratios) * IMPORTANCE, 1) / IMPORTANCE.sum()
+    estimate = OFFSET * (tf.exp(tf.nn.relu(logs)) - 1)
+    errors = abs(tf.math.log((estimate + tolerances) / (truth + tolerances)))
+    # The square makes a doubtful estimate fall between its two readings, and not jump from one to
+    # the other. The last term has a gradient even where the estimate is far below zero.
+    losses = errors + 0.5 * errors**2 + 0.2 * abs(logs - tf.math.log(1 + truth / OFFSET))
+    weights = IMPORTANCE / IMPORTANCE.sum()
+    return tf.reduce_sum(errors * weights, 1), tf.reduce_sum(losses * weights, 1)
 
 
 def learn(model: SFARL, batch: Any) -> tuple[Tensor]:
     """One optimizer step. Returns the batch's loss, as this replica's share."""
     variables = model.noise_estimator.trainable_variables
     with implementations.using(implementations.fastest()), tf.GradientTape() as tape:
-        loss = tf.nn.compute_average_loss(_errors(model, batch))
+        loss = tf.nn.compute_average_loss(_errors(model, batch)[1])
     model.descend_gradients(tape.gradient(loss, variables), variables)
     return (loss,)
 
@@ -98,7 +102,7 @@ class EstimatorValidation:
         count = min(VALIDATION_SAMPLES, 20 * len(held.scenes))
         examples = [held.example(held.reuse * number, rng) for number in range(count)]
         self._batch = tuple(map(np.stack, zip(*examples, strict=True)))
-        self._errors = tf.function(lambda batch: _errors(model, batch), autograph=False)
+        self._errors = tf.function(lambda batch: _errors(model, batch)[0], autograph=False)
 
     def follow_focus(self) -> None:
         """The estimator has no stages to train one by one."""

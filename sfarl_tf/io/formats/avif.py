@@ -75,9 +75,10 @@ def _codes_grey_lossily() -> bool:
 
 
 def _as_rgb(picture: Picture) -> Picture:
-    lost = ", without its grey colour profile" if picture.icc else ""
+    grey = picture.icc is not None and picture.icc[16:20] == b"GRAY"
+    lost, icc = (", without its grey colour profile", None) if grey else ("", picture.icc)
     picture.notes.append(f"its grey is stored as RGB{lost}")
-    return replace(picture, pixels=np.dstack([picture.pixels] * 3), icc=None, lossy=Lossy())
+    return replace(picture, pixels=np.dstack([picture.pixels] * 3), icc=icc, lossy=Lossy())
 
 
 def write(picture: Picture, quality: int | None) -> bytes:

@@ -38,20 +38,24 @@ class PooledFilters(Layer):
     The convolutions run at the precision of the layer's dtype policy.
     """
 
-    def __init__(self, count: int, pooling: int = 1, seed: int = 0, **kwargs: Any) -> None:
-        super().__init__({"count": count, "pooling": pooling, "seed": seed}, **kwargs)
+    def __init__(
+        self, count: int, pooling: int = 1, seed: int = 0, haar: bool = True, **kwargs: Any
+    ) -> None:
+        """`haar` says that the input is a Haar state, and not any picture or feature map."""
+        super().__init__({"count": count, "pooling": pooling, "seed": seed, "haar": haar}, **kwargs)
         self.count, self.pooling, self.seed = count, pooling, seed
+        self.picture_channels = PICTURE_CHANNELS * haar
 
     def build(self, input_shape: Any) -> None:
         width, count, rng = input_shape[-1], self.count, np.random.default_rng(self.seed)
         kernel = orthogonal(9 * width, count, rng).reshape(3, 3, width, count)
-        means = kernel[:, :, :PICTURE_CHANNELS:4]  # the filters start blind to the local colour
-        means -= means.mean((0, 1))
+        means = kernel[:, :, :PICTURE_CHANNELS:4] if self.picture_channels else kernel
+        means -= means.mean((0, 1))  # the filters start blind to the local colour
         self.kernel = self.add_value("kernel", kernel)
         self.bias = self.add_value("bias", np.zeros(count // 2))
         projection = 0.2 * orthogonal(count // 2, width, rng)
         self.projection = self.add_value("projection", projection[None, None])
-        shares = np.where(np.arange(width) < PICTURE_CHANNELS, PICTURE_SHARE, 1)
+        shares = np.where(np.arange(width) < self.picture_channels, PICTURE_SHARE, 1)
         self.gains = shares.astype("f") / OPEN
 
     def convolutions(self) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:

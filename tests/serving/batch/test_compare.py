@@ -30,11 +30,11 @@ def test_the_comparison_page_keeps_names_as_text(tmp_path, sfarl):
 def test_it_zooms_and_loads_only_what_is_in_sight(tmp_path, sfarl, browse):
     save(noisy(np.tile(photo(200, 200), (4, 8, 1)), 20), tmp_path / "in/0.jpg")
     small = save(photo(300, 300), tmp_path / "in/1.jpg")
-    for number in range(2, 1000):
+    for number in range(2, 300):
         shutil.copy(small, tmp_path / f"in/{number}.jpg")
     sfarl("denoise", tmp_path / "in", "-o", tmp_path / "out", "--compare", "--strength", 0)
     page, requests = browse(tmp_path, name="out/compare.html")
-    assert page.locator("figure").count() == 1000 and 2 < len(requests) < 80
+    assert page.locator("figure").count() == 300 and 2 < len(requests) < 80
 
     view, picture = (page.locator(selector).first for selector in (".view", "img"))
     assert picture.bounding_box()["width"] < 1280

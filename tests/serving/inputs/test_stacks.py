@@ -67,7 +67,7 @@ def test_each_channel_is_denoised_in_any_order_of_axes(expected, denoise):
 def test_a_stack_keeps_its_axes_type_and_every_tag(options, expected, tmp_path, sfarl):
     tifffile.imwrite(source := tmp_path / "a.tif", STACK, **options)
     result = sfarl("denoise", source, "-o", output := tmp_path / "b.tif")
-    assert result.status == 0 and "page/s" in result.err and "sfarl:" not in result.err
+    assert result.status == 0 and result.err.startswith("1 restored") and "page" not in result.err
     assert tags(output) == tags(source)
     np.testing.assert_array_equal(tifffile.imread(output), expected)
     np.testing.assert_array_equal(load(output), expected[0, 0])  # by libtiff, through Pillow

@@ -74,7 +74,7 @@ def sharp_picture(kind):
 )
 def test_a_sharp_picture_is_copied_and_the_reason_given(kind, tmp_path, sfarl):
     source = save(sharp_picture(kind), tmp_path / "a.png")
-    assert "no blur was found (" in sfarl("deblur", source, "-o", tmp_path / "b.png").err
+    assert "it is left as it is: " in sfarl("deblur", source, "-o", tmp_path / "b.png").err
     assert (tmp_path / "b.png").read_bytes() == source.read_bytes()
 
 

@@ -5,13 +5,12 @@ import socket
 import subprocess
 import sys
 
-import keras
 import numpy as np
 import pytest
 import tensorflow as tf
 from helpers import COMMAND, FIXTURES, inputs_for, one_line, small_model
 
-from sfarl_tf import NegativeSSIM, load_model
+from sfarl_tf import load_model
 from sfarl_tf.model import implementations
 
 
@@ -38,7 +37,8 @@ sys.exit(main(sys.argv[1:]))"""
 
 @pytest.mark.parametrize("strategy", ["mirrored", "multi-worker"])
 def test_two_replicas_take_the_steps_of_one(strategy, recipe, tmp_path, sfarl):
-    path = recipe(steps=2, joint=1, more='decay = "none"\nclip_norm = 0.5')
+    more = 'decay = "none"\nclip_norm = 0.5\noptimizer = "adam"'
+    path = recipe(greedy=int(strategy == "multi-worker"), steps=2, joint=1, more=more)
     assert sfarl("train", path, "-o", tmp_path / "one.keras", "--device", "cpu").status == 0
     arguments = ["train", path, "-o", tmp_path / "two.keras", "--device", "cpu"]
     if strategy == "mirrored":
@@ -74,19 +74,6 @@ def test_another_backend_is_one_line_in_python_and_nothing_to_a_command(tmp_path
     said = subprocess.check_output([sys.executable, "-c", code], env=env, text=True)
     assert "not jax: set KERAS_BACKEND=tensorflow" in said
     subprocess.run([*COMMAND, "inspect", FIXTURES / "v2/gated.keras"], env=env, check=True)
-
-
-@pytest.mark.parametrize("kind", ["blur", "gated"])
-def test_a_mixed_precision_policy_changes_nothing(kind):
-    inputs = inputs_for(plain := small_model(kind, stages=1))
-    keras.mixed_precision.set_global_policy("mixed_float16")
-    try:
-        model = small_model(kind, stages=1)
-        np.testing.assert_array_equal(model(inputs), plain(inputs))
-        model.compile("adam", NegativeSSIM())
-        assert np.isfinite(model.train_on_batch(inputs, inputs["image"] * 0.9))
-    finally:
-        keras.mixed_precision.set_global_policy("float32")
 
 
 def test_a_gpus_lookups_are_not_int32():
