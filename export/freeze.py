@@ -21,7 +21,8 @@ from . import signature
 
 TOLERANCE = 0.25  # grey levels
 FLOAT16_TOLERANCE = 4.0
-MOST_PIXELS = 64e6  # of a fixed size, which the check must run whole
+# A fixed size is limited, because the check must run it in one piece.
+MOST_PIXELS = 64e6
 Runner = Callable[[dict[str, Array]], Array]
 
 
@@ -73,7 +74,8 @@ def export_model(
             raise UsageError("only a model with a noise estimator can have a noise input")
     metadata = Metadata.of(a, description, noise_input)
     probes = signature.probes(metadata, size, kernel_size)
-    # A recent GPU multiplies in TF32, which strays further than any export may.
+    # The reference runs on the CPU: a recent GPU multiplies in TF32, whose error exceeds the
+    # tolerance.
     with tf.device("CPU"):
         expected = [signature.outputs(model, probe)[0].numpy() for probe in probes]
 
@@ -87,7 +89,7 @@ def export_model(
         if kind == ".onnx":
             from . import to_onnx
 
-            # Half the tolerance is kept for other pictures.
+            # Accept a variant at half the tolerance, since other pictures may differ more.
             for graph in to_onnx.variants(model, metadata, strips):
                 draft.write_bytes(graph)
                 if (error := difference(to_onnx.runner(draft))) <= TOLERANCE / 2:

@@ -77,7 +77,8 @@ def _start(g: Graph, space: HaarSpace, size: str, non_blind: bool) -> str:
         if not non_blind:
             return g("Conv", planes, channels_first(haar), strides=[2, 2])
         conditioning, hints = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1])), space.hint[None]
-    # The conditioning go in as flat planes: adding them afterwards would end the blocked layout.
+    # The conditioning goes in as flat planes, because adding it afterwards would make onnxruntime
+    # leave its blocked layout.
     like = g("Concat", g("Shape", planes, end=1), [1], g("Shape", planes, start=2), axis=0)
     planes = g("Concat", planes, g("Expand", conditioning, like), axis=1)
     haar = np.concatenate([haar, np.tile(hints / 4, (2, 2, 1, 1))], 2)

@@ -25,13 +25,15 @@ def channels_first(kernel: Any) -> Any:
 
 
 class Graph:
-    """`graph("Add", a, 1)` appends a node and names its result. Arguments that are not names
-    become constants: int64 from Python's integers, float32 from anything else but float16.
+    """`graph("Add", a, 1)` appends a node, and returns the name of its result.
+
+    Arguments that are not names become constants: int64 from integers, and float32 from anything
+    else but float16.
     """
 
     def __init__(self, prefix: str, inputs: tuple[str, ...] = (), stored: Any = np.float32) -> None:
         self.prefix, self.count = prefix, 0
-        self.inputs, self.stored = inputs, stored  # the model's; and the type of its weights
+        self.inputs, self.stored = inputs, stored  # the model's inputs, and its weights' type
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
 
@@ -54,9 +56,7 @@ class Graph:
         return output
 
     def weights(self, kernel: Any) -> str:
-        """Add a Keras convolution's kernel as a constant. One stored in float16 is widened at load
-        time.
-        """
+        """Add a Keras kernel as a constant. One stored in float16 is widened at load time."""
         return self("Cast", channels_first(kernel).astype(self.stored), to=TensorProto.FLOAT)
 
     def pool(self, x: str, side: int, op: str = "AveragePool") -> str:

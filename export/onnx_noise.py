@@ -52,7 +52,8 @@ def _estimate(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) 
     weights = g("Exp", g("Mul", g("Tanh", g("Mul", layer("weights", x), 0.5)), e.SUREST))
     evidence = g("GlobalAveragePool", weights)
     votes = g("Div", g("GlobalAveragePool", g("Mul", weights, layer("votes", x))), evidence)
-    prior = g("Add", _prior_features(g), g("Mul", g("ReduceMean", votes, [1]), 0.0))  # for each N
+    # Adding zero broadcasts a single prior over the batch.
+    prior = g("Add", _prior_features(g), g("Mul", g("ReduceMean", votes, [1]), 0.0))
     x = g("Concat", votes, g("Div", g("Log", evidence), e.SUREST), prior, axis=1)
     x = g("Relu", layer("pooled", x))
     x = g("Add", x, g("Relu", layer("hidden", x)))
@@ -82,9 +83,7 @@ class Conditioning:
         self.gain = g("Sqrt", g("Add", g("Div", c.FAINT**2, power), 1.0))
 
     def amplified(self) -> str:
-        """Return the image with its faint noise amplified, less 0.5 as the Haar transform
-        expects.
-        """
+        """Return the image with its faint noise amplified, centred for the Haar transform."""
         g, grid = self.g, self.grid
         means = g("Mul", g.pool(self.image, grid), g("Sub", 1.0, self.gain))
         smooth = g(
@@ -93,9 +92,7 @@ class Conditioning:
         return g("Add", g("Mul", self.image, self.gain), smooth)
 
     def maps(self) -> str:
-        """Return the conditioning maps: the root of the noise model, looked up at each pixel's
-        tone.
-        """
+        """Return the conditioning maps: the root of the noise model at each pixel's tone."""
         g = self.g
         roots = g("Sqrt", g("Add", g("Mul", self.noise, self.gain), c.ROOT_OFFSET))
         first, low, high = (g("Conv", roots, channels_first(r[None, None])) for r in c.RISES)
@@ -105,9 +102,7 @@ class Conditioning:
         return first
 
     def result(self, change: str) -> str:
-        """Return the padded result, given the change that the stages made to the amplified
-        image.
-        """
+        """Return the padded result, given the stages' change to the amplified image."""
         g = self.g
         change = g("Max", g("Mul", change, g("Reciprocal", self.gain)), g("Neg", self.reach))
         return g("Add", self.image, g("Min", change, self.reach))

@@ -23,7 +23,7 @@ from .onnx_graph import Graph, shape
 from .onnx_traced import channels_last, traced
 
 MARKER = "PyFuncStateless"  # stands for a term while tf2onnx works; it is never run
-MOST_FINER = 32  # entries for each one of Keras's table
+MOST_FINER = 32  # the most table entries for each entry of Keras's table
 STRIP_PIXELS = 12_000
 
 
@@ -87,9 +87,7 @@ def _finer(term: RbfTerm, step: float | None) -> int:
 
 
 def _table(g: Graph, term: RbfTerm, finer: int) -> str:
-    """Add nodes that compute the lookup tables [1, filters, entries]. The runtime folds them at
-    load.
-    """
+    """Compute the lookup tables [1, filters, entries] in nodes that fold at load time."""
     influence, entries = term.influence, len(term.influence.grid)
     grid = g("Mul", g("Range", 0.0, float(entries), 1.0), 1 / influence.SAMPLES)
     distance = g("Sub", grid, np.arange(len(influence.centres), dtype=float)[:, None])

@@ -1,6 +1,4 @@
-"""`sfarl restore`: each task examines a picture in turn, and removes the degradation that it
-finds.
-"""
+"""`sfarl restore`: each task in turn examines a picture, and removes what it finds."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -23,10 +21,10 @@ from .tasks.applying import Strength, keep_in_range
 
 KINDS = [kind for task in TASKS.values() for kind in task.kinds]
 _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": TASKS["deblur"].kinds}
-FAINT, LEFT = 4.0, 3.0  # grey levels of noise: what the blur models remove, and are left to
-CLEAR = (
-    3.0  # a scene's contrast over its noise. Under that, the denoiser's smoothing passes for blur
-)
+# In grey levels: the blur models remove noise under FAINT, and are left LEFT of stronger noise.
+FAINT, LEFT = 4.0, 3.0
+# Below this ratio of a scene's contrast to its noise, the denoiser's smoothing looks like blur.
+CLEAR = 3.0
 
 Kinds = str | Iterable[str]
 
@@ -115,9 +113,7 @@ def _named(names: Kinds) -> set[str]:
 
 
 class AutoRestorer:
-    """Undoes degradations in the reverse of the order in which they arose: rain, noise, then
-    blur.
-    """
+    """Undoes degradations in reverse order of their arising: rain, noise, then blur."""
 
     def __init__(
         self,
@@ -133,7 +129,7 @@ class AutoRestorer:
         self._kinds, self._strength = set(kinds), strength
         own: dict[str, dict[str, Any]] = {
             "denoise": {"luminance": luminance, "colour": colour},
-            # Nothing is looked for after a blur, so a dry run need not undo it.
+            # No diagnosis follows deblurring, so a dry run need not apply it.
             "deblur": {"strength": not dry_run},
         }
         self._restorers = {
@@ -164,7 +160,8 @@ class AutoRestorer:
             return self._then("denoise", [], picture, hints)
         dry = self._then("derain", [], picture, hints)
         steps = self._after_rain(dry, picture, hints)
-        if dry and dry[0].findings.doubtful and _shaken(steps):  # a shake draws streaks too
+        # Shaken edges can look like rain, so a doubtful finding is tried without it.
+        if dry and dry[0].findings.doubtful and _shaken(steps):
             return simpler if _shaken(simpler := self._after_rain([], picture, hints)) else steps
         return steps
 
@@ -177,7 +174,7 @@ class AutoRestorer:
         noisy, smooth = dry[-1].picture if dry else picture, clean[-1].picture
         if _drowned(noisy.pixels, smooth.pixels):
             return clean
-        # Wiped quite smooth, any soft picture would look shaken.
+        # A fully denoised soft picture would look shaken, so some of the noise is put back.
         grainy = [*dry, clean[-1]._replace(picture=_mixed(noisy, smooth, 1 - LEFT / sigma))]
         sharp = self._then("deblur", grainy, picture, hints)
         return clean if sharp is grainy else sharp
@@ -185,9 +182,7 @@ class AutoRestorer:
     def _then(
         self, task: str, steps: list[Restored], picture: Picture, hints: Hints
     ) -> list[Restored]:
-        """Run a task on the last result. Its step is added only if it finds a wanted
-        degradation.
-        """
+        """Run a task on the last result, and add its step if it finds a wanted degradation."""
         if task not in self._restorers:
             return steps
         wanted = replace(hints, kinds=frozenset(self._kinds))

@@ -80,7 +80,7 @@ class Restorer:
         self._stages = None if last == self.metadata.stages else last
         self._open = partial(Session, device=device, threads=threads)
         self._task = TASKS.get(self.metadata.task) or Task()
-        self._chooses = False  # a shipped model for each picture
+        self._chooses = False  # whether the task picks a shipped model for each picture
         self._start()
 
     def _start(self) -> None:
@@ -164,7 +164,7 @@ class Restorer:
     def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
         """The noise model of a frame, for its neighbours to share; None if it would use none."""
         pixels, units = picture.pixels, units_for(picture.pixels, hints, self.metadata)
-        gaps = np.atleast_3d(units.missing(pixels)).any(2) if units else _hidden(picture)
+        gaps: Any = np.atleast_3d(units.missing(pixels)).any(2) if units else _hidden(picture)
         hints = replace(hints, hidden=gaps)
         pixels = self._as_seen(units.to_values(pixels) if units else pixels)
         return self._task.noise_of(

@@ -8,7 +8,7 @@ from pathlib import Path
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
-# onnxruntime reads this as it loads. People give us private photographs.
+# Turn off onnxruntime's telemetry before it loads, since users' photographs are private.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 __path__ = [*extend_path(__path__, __name__), str(Path(__file__).with_name("moved"))]

@@ -27,9 +27,7 @@ def psnr(a: Array, b: Array) -> float:
 
 
 def ssim(a: Array, b: Array) -> float:
-    """Wang's SSIM of two planes in 0..1: a Gaussian window, population covariance, and no
-    padding.
-    """
+    """Wang's SSIM of two planes in 0..1: a Gaussian window, population covariance, no padding."""
     r = min(SSIM_RADIUS, (min(a.shape) - 1) // 2)
 
     def mean(x: Array) -> Array:

@@ -86,7 +86,8 @@ def _keras_loss(name: str) -> Any:
         loss = keras.losses.get(
             match_spelling(name, sorted(["mse", "mae", *dir(keras.losses)], key=str.swapcase))
         )
-        loss = getattr(loss, "call", loss)  # unreduced, as Keras reduces the sum
+        # Take the unreduced loss, since Keras reduces the sum.
+        loss = getattr(loss, "call", loss)
         loss(*tf.ones((2, 1, 11, 11, 1)))
     except (ValueError, TypeError) as error:
         raise UsageError(f"schedule.loss {name!r} is not log-mse, ssim or a Keras loss") from error

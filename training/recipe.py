@@ -25,14 +25,8 @@ from .self_supervised.pieces import read_pieces
 
 FORMAT_VERSION = 3
 PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init", "noise_estimator")
-CHANGEABLE = (
-    "plane",
-    "stages",
-    "fidelity_stages",
-    "filters",
-    "noise",
-    "trained_on",
-)  # with an init
+# The keys of `[model]` that may differ from those of `init`.
+CHANGEABLE = ("plane", "stages", "fidelity_stages", "filters", "noise", "trained_on")
 _TEXT = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""  # a string or a comment
 _TEXT_OR_TRUTH = re.compile(rf"(?i){_TEXT}|\b(true|false)\b")
 _TEXT_OR_SPACE = re.compile(rf"{_TEXT}|([^\S\n]|[\u200b\ufeff])")
@@ -40,9 +34,7 @@ _TEXT_OR_SPACE = re.compile(rf"{_TEXT}|([^\S\n]|[\u200b\ufeff])")
 
 @dataclass(frozen=True)
 class Data:
-    """The pictures: clean `photos` to degrade, ready `degraded` and `clean` pairs, or `noisy`
-    ones.
-    """
+    """The pictures: `photos` to degrade, `degraded` and `clean` pairs, or `noisy` ones alone."""
 
     photos: str | None = None
     degraded: str | None = None
@@ -226,9 +218,7 @@ def _rooted(recipe: Recipe, folder: Path) -> Recipe:
 
 
 def noisy_recipe(noisy: str, init: str | None = None) -> Recipe:
-    """The recipe for `--noisy`. By default it starts from the shipped model that suits the
-    files.
-    """
+    """The recipe for `--noisy`. It starts from `init`, or the shipped model for these files."""
     if init is None:
         pieces = read_pieces(pictures_in(Path(noisy)), 2e6)
         in_colour = np.mean([piece.values.ndim == 3 for piece in pieces]) > 0.5

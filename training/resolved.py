@@ -66,8 +66,9 @@ def version_1_fingerprints(recipe: Recipe, pictures: list[Path]) -> Iterator[str
 
 
 def fingerprint(settings: object, pictures: list[Path]) -> str:
-    """Of files, and of the settings that differ from their defaults. Version 1 of the checkpoint
-    knows its run by nothing else.
+    """A checksum of the files, and of the settings that differ from their defaults.
+
+    A version 1 checkpoint identifies its run by this alone.
     """
 
     def stated(value: Any) -> Any:

@@ -25,13 +25,14 @@ from .plan import Job
 
 AHEAD = 3  # tasks queued for each worker
 ANSWER_SECONDS = 10
-WORKER_SECONDS = 30  # time enough for one to restart
+WORKER_SECONDS = 30  # how long to wait for a worker to restart
 _RESUME = "the same command resumes"
 
 
 class Cluster:
     def __init__(self, address: str) -> None:
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we say it in one line
+        # Dask's own log is silenced, since its failures are reported in one line.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._address, self._seen_workers = address, time.monotonic()
         try:
             # Dask reads a tls:// address's certificates from its own configuration.
@@ -46,20 +47,17 @@ class Cluster:
         self._work = self.client.submit(pkgutil.resolve_name, f"{remote.__name__}:work")
 
     def submit(self, request: str, model: bytes | None, data: bytes) -> Any:
-        """Queue one picture. The task carries its own data, as scattered data dies with its
-        worker.
-        """
+        """Queue one picture with its data, since scattered data dies with its worker."""
         return self.client.submit(operator.call, self._work, request, model, data, pure=False)
 
     def workers(self) -> int:
-        """Count the workers. Raises if the scheduler is lost, or if there have been none for too
-        long.
-        """
+        """Count the workers. Raise if the scheduler is lost, or no worker comes in time."""
         try:
             count = len(
                 self.client.sync(self.client.scheduler.ncores, callback_timeout=ANSWER_SECONDS)
             )
-        except Exception as error:  # its kind depends on how far the client has come in closing
+        # Dask raises several kinds of error, depending on how far the client has closed.
+        except Exception as error:
             raise SfarlError(f"{self._address}: the scheduler was lost; {_RESUME}") from error
         if count:
             self._seen_workers = time.monotonic()

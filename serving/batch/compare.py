@@ -34,7 +34,8 @@ def write_page(
             # A hidden folder, so that no later batch takes these copies for input.
             name = hashlib.sha256(os.fsencode(os.path.realpath(path))).hexdigest()[:16]
             copy = page.parent / f".{page.stem}-previews" / f"{name}.jpg"
-            write_picture(read_picture(path, max_megapixels), copy, quality=98)  # with its noise
+            # A high quality keeps the noise that the page is meant to show.
+            write_picture(read_picture(path, max_megapixels), copy, quality=98)
             path = copy
         try:
             relative = Path(os.path.relpath(path.resolve(), page.parent.resolve()))
@@ -47,7 +48,8 @@ def write_page(
         said = "; ".join(filter(None, [outcome.found, *outcome.notes]))
         words = {"name": html.escape(str(source)), "said": html.escape(said)}
         try:
-            height, width = picture_size(result)  # so that only those in sight are loaded
+            # With its size stated, the browser loads a picture only when it scrolls into view.
+            height, width = picture_size(result)
             places = {"before": address(source), "after": address(result)}
             return _FIGURE.format(width=width, height=height, **places, **words)
         except SfarlError as error:

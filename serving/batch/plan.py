@@ -26,7 +26,7 @@ class Job:
     format: str | None = None  # None keeps the source's, whatever its suffix says
     kernel: str | None = None
     kernel_target: Path | None = None
-    problem: str | None = None  # why it is bound to fail
+    problem: str | None = None  # the reason, if it is already known that the job will fail
     named: bool = False  # the user named the target itself, and not only its folder
 
 
@@ -79,7 +79,8 @@ class _Search:
     def __call__(self, text: str) -> list[Job]:
         path = Path(text)
         if path == PIPE or (lexists(path) and not isdir(path)):
-            files = [path] if self._alone else self._pictures([path])  # a shell's * brings others
+            # A shell's * also matches files that are not pictures.
+            files = [path] if self._alone else self._pictures([path])
             return [Job(file, Path(file.name)) for file in files]
         if isdir(path):
             root, files = path, self._files_in(path)

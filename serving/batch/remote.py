@@ -51,9 +51,7 @@ def _restorer(model: bytes | None, described: str) -> AnyRestorer:
 
 
 def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
-    """Restore one picture on a worker. An error is returned, since raising would log a
-    traceback.
-    """
+    """Restore one picture on a worker. Errors are returned, or Dask would log a traceback."""
     asked = json.loads(text)
     try:
         if asked["version"] != release():

@@ -19,16 +19,17 @@ from .delivery import Delivery, Outcome
 from .pipeline import Options, Product, by_kernel, produce, stream
 from .plan import PIPE, Job
 
-IN_FLIGHT = 2  # one in the model and one at the disk; more would only take memory
+# One picture is restored while another is read or written. More would only take memory.
+IN_FLIGHT = 2
 
 
 @dataclass(frozen=True)
 class Batch:
     task: str
     model: str | None = None  # None lets the task choose for each picture
-    settings: dict[str, Any] = field(default_factory=dict)  # the Restorer's
+    settings: dict[str, Any] = field(default_factory=dict)  # keyword arguments for the Restorer
     options: Options = field(default_factory=Options)
-    kernel: str | None = None  # one for every job
+    kernel: str | None = None  # a kernel that all jobs share
     overwrite: bool = False
     scheduler: str | None = None
 
@@ -37,9 +38,7 @@ class Batch:
         return self.model or (TASKS[self.task].models[0] if self.task in TASKS else "auto")
 
     def start(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
-        """Return an iterator that does the work. A bad model or kernel fails here, once, before any
-        job.
-        """
+        """Return an iterator that does the work. A bad model or kernel fails before any job."""
         options = by_kernel(self.options)
         options(self.kernel)
         model = self._checked_model(any(job.kernel for job in jobs))

@@ -18,8 +18,9 @@ from ..filters.dense_rain import is_dense
 
 Derain = Callable[[Array], Array]
 SCALES = 1, 1.5, 2, 3, 4, 6, 8
-SAMPLE, LEAST_VIEW, LEAST_SIDE = 128, 64, 160  # pixels: of the picture, and twice as reduced
-NOTHING = 0.4  # grey levels
+# In pixels: a sample's side in the picture, and the least sides of a reduced sample and picture.
+SAMPLE, LEAST_VIEW, LEAST_SIDE = 128, 64, 160
+NOTHING = 0.4  # a change of fewer grey levels counts as no rain
 RHYTHMIC = 0.14  # twice the most repetition that synthetic rain shows
 
 
@@ -27,13 +28,15 @@ class Samples(NamedTuple):
     scale: float
     seen: Array  # [count, H, W], in grey levels
     taken: Array
-    amount: float  # of their middles at full size, so that every scale is judged on the same pixels
+    # This is measured on the samples' centres at full size, so that every scale is judged on the
+    # same pixels.
+    amount: float
 
 
 class Features(NamedTuple):
-    boldness: float  # of the streaks where they are plainest, beside what is left there
+    boldness: float  # the contrast of the strongest streaks, relative to the scene there
     spread: float  # how much of the picture has streaks that stand alone
-    attachment: float  # how far they keep to the scene's own detail
+    attachment: float  # how much the streaks coincide with the scene's own detail
     disorder: float  # how far their direction changes from place to place
     repetition: float  # how evenly they are spaced, as railings are
 
@@ -44,7 +47,7 @@ WEIGHTS, BIAS = Features(1.2, 0.96, -3.11, -28.11, -22.38), 2.87
 
 class RainEstimate(NamedTuple):
     scales: list[float]  # by how much to reduce the picture, for rain to be the model's size
-    odds: float  # their logarithm: 0 is even
+    odds: float  # the log odds that it is rain
     across: complex | None = None  # the direction across its streaks, if they are dense
 
 
@@ -53,7 +56,7 @@ def find_rain(pixels: Array, derain: Derain, scales: Sequence[float] = SCALES) -
     surveyed = survey(pixels, derain, scales)
     if (seen := judged(best := plainest(surveyed))) is None:
         return RainEstimate([1], -np.inf)
-    # Thin streaks among wide ones would leave fringes, unless they go first.
+    # Thin streaks among wide ones are removed first, or they would leave fringes.
     finer = [
         s.scale for s in surveyed if s.scale == best.scale / 2 and _fringes(s) > best.amount / 8
     ]
@@ -116,7 +119,7 @@ def signs(samples: Samples) -> Features:
 
 def _directions(samples: Samples) -> tuple[complex, float]:
     """Return the usual direction across the streaks, and how far it varies over the picture."""
-    # A slope's square turns twice as fast as the slope, so a streak's two sides agree.
+    # Squaring a complex gradient doubles its angle, so a streak's two sides add up.
     squares = _slopes(samples.taken) ** 2
     turns = _blocks(squares, 32) / (_blocks(abs(squares), 32) + 1e-6)
     weights = np.sqrt(_blocks(samples.taken**2, 32)).clip(1e-6, 2)

@@ -16,7 +16,8 @@ from sfarl_tf.io.pixels import Array, rescaled
 SPARSE, DENSE = 0.28, 0.45  # the share of a place that streaks cover
 BANDS = 0.03, 0.08, 0.2, np.inf  # cycles a pixel
 WEDGE, BESIDE = np.radians([18, 40])
-DOUBT = 0.3  # detail with thrice the energy of what was taken there is as likely the scene's
+# Detail is as likely the scene's as the rain's when the model removed this share of its energy.
+DOUBT = 0.3
 BLOCK, MARGIN = 8, 16  # pixels
 
 
@@ -58,7 +59,8 @@ def _grain(left: Array, taken: Array, across: complex) -> Array:
         others = rain * band * along, *(scene * band * wedge for wedge in beside)
         own, wet, one, other = (_nearby(x * x, 1) + 1e-9 for x in (streaky, *map(plane, others)))
         excess = (1.2 - 0.85 * np.sqrt(np.sqrt(one * other) / own)).clip(0, 1)
-        # The finest streaks are the ones that a model misses, so there the band before counts too.
+        # The model misses the finest streaks, so the last band also takes the evidence of the band
+        # before it.
         belief = np.maximum(1 / (1 + (DOUBT * own / wet) ** 2), belief * (high == np.inf))
         found += streaky * _spread(excess * belief * density, left.shape)
     return found

@@ -12,8 +12,9 @@ from sfarl_tf.io.pixels import Array, from_unit, to_unit
 from .guided import guided_filter
 
 WORKING_SIDE = 512  # haze is smooth, so it is measured on a small copy
-DARKEST = 0.05  # that a haze-free scene is taken to be
-AMOUNT, LEAST_TRANSMISSION = 0.75, 0.35  # a little haze left keeps depth, and spares the noise
+DARKEST = 0.05  # the dark channel that a haze-free scene is assumed to have
+# Leaving a little haze keeps the sense of depth, and limits the gain on noise.
+AMOUNT, LEAST_TRANSMISSION = 0.75, 0.35
 
 
 def dehaze(pixels: Array) -> Array:

@@ -9,7 +9,7 @@ from sfarl_tf.io import Picture
 
 from ..tasks import AnyRestorer, Findings, Hints, Restored
 
-SURVEYED = 9  # frames
+SURVEYED = 9  # how many frames the shared noise model is estimated from
 
 
 def with_shared_noise(restorer: AnyRestorer, frames: Sequence[Picture], hints: Hints) -> Hints:

@@ -1,6 +1,4 @@
-"""Scales an instrument's pictures to the models' range, and their results back to their own
-units.
-"""
+"""Scales an instrument's pictures to the models' range, and their results back again."""
 
 from collections.abc import Callable
 from dataclasses import replace

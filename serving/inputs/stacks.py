@@ -26,9 +26,7 @@ SHARED_PIXELS = 1e6  # a larger plane has tiles enough for every core
 
 
 def restore_array(restorer: AnyRestorer, array: Array, axes: str, hints: Hints) -> Array:
-    """Restore every plane of an array. Y and X are the plane, C holds channels, and S RGB or
-    bands.
-    """
+    """Restore every Y-X plane of an array. C holds channels, and S holds RGB or bands."""
     axes = axes.upper()
     if len(axes) != array.ndim or len(set(axes)) < len(axes) or not set("YX") <= set(axes):
         raise SfarlError(f"axes {axes!r} must name each of shape {array.shape} once, with Y and X")
@@ -94,7 +92,8 @@ def _restorer_of(
             own = replace(hints, units=alone.units())
         restored = restorer.treat(Picture(pixels), own)
         pixels[...] = restored.picture.pixels
-        return restored._replace(picture=Picture(np.empty((0, 0))))  # or all would stay in memory
+        # Drop the pixels, or every plane of the stack would stay in memory.
+        return restored._replace(picture=Picture(np.empty((0, 0))))
 
     return restore
 

@@ -19,7 +19,8 @@ from .loading import onnxruntime
 CPU, CUDA, TENSORRT, COREML, DIRECTML = (
     f"{name}ExecutionProvider" for name in ("CPU", "CUDA", "Tensorrt", "CoreML", "Dml")
 )
-Providers = list[tuple[str, dict[str, Any]]]  # the first, and those that take what it cannot
+# The preferred execution provider, then those that take the operators that it lacks.
+Providers = list[tuple[str, dict[str, Any]]]
 ON_CPU: Providers = [(CPU, {})]
 _FATAL = 4  # onnxruntime's highest level of logging
 _OUT_OF_MEMORY = re.compile(
@@ -90,7 +91,8 @@ def for_graph(providers: Providers, graph: bytes) -> Providers:
 def options(providers: Providers, threads: int) -> Any:
     chosen = onnxruntime.SessionOptions()
     chosen.intra_op_num_threads, chosen.log_severity_level = threads, _FATAL
-    chosen.add_session_config_entry("session.force_spinning_stop", "1")  # files need cores too
+    # Idle threads must not spin, because reading and writing files needs the cores too.
+    chosen.add_session_config_entry("session.force_spinning_stop", "1")
     if providers[0][0] == DIRECTML:  # it refuses to start otherwise
         chosen.enable_mem_pattern = False
         chosen.execution_mode = onnxruntime.ExecutionMode.ORT_SEQUENTIAL

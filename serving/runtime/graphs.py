@@ -1,6 +1,4 @@
-"""Edits to an ONNX graph as it is opened. `onnx` is slow to import, so this loads only on
-demand.
-"""
+"""Edits to an ONNX graph as it is opened. This loads on demand, since `onnx` is slow to import."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -23,9 +21,7 @@ def cut(data: bytes, stages: int, of: int) -> bytes:
 
 
 def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
-    """Split a denoiser into its estimator and its stages, so that all tiles can share an
-    estimate.
-    """
+    """Split a denoiser into its estimator and its stages, so that tiles share an estimate."""
     parts = []
     for given, output in (("prior", ESTIMATE), (NOISE_IN_USE, "restored")):
         proto = _parsed(data)

@@ -32,7 +32,8 @@ def _load() -> Any:
     if len(names) > 1:
         clash = f"{' and '.join(names)} overwrite each other, which may cost you the GPU"
         warnings.warn(f"{clash}: {_remedy(names)}", SfarlWarning, stacklevel=2)
-    if os.environ["ORT_DISABLE_TELEMETRY"] == "1":  # for Windows, and if it was imported before us
+    # The variable has no effect on Windows, or if onnxruntime was imported before this package.
+    if os.environ["ORT_DISABLE_TELEMETRY"] == "1":
         module.disable_telemetry_events()
     return module
 

@@ -24,7 +24,8 @@ from . import devices
 from .loading import onnxruntime
 from .tiles import Tiling
 
-# A tile's side for gated and for RBF terms. A GPU has no strips, so it holds all of the responses.
+# The side of a tile for gated terms and for RBF terms. A GPU does not loop over strips, so it holds
+# all of the filters' responses at once.
 CPU_TILES, GPU_TILES = (512, 2048), (2048, 1024)
 _open_sessions: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
@@ -34,9 +35,7 @@ class OutOfMemory(SfarlError):
 
 
 class Model:
-    """An ONNX file's bytes and metadata. Since it is opened from bytes, it can load no other
-    file.
-    """
+    """An ONNX file's bytes and metadata. Opened from bytes, it can load no other file."""
 
     def __init__(self, model: PathLike | bytes) -> None:
         self.name = (
@@ -91,7 +90,8 @@ class Session:
         side = (CPU_TILES if on_cpu else GPU_TILES)[not gated]
         self.tiling = Tiling(side, model.overlap, grid=model.grid)
         self.largest_tile: int | None = None  # known once memory has run out
-        self._alone = nullcontext() if on_cpu else threading.Lock()  # as DirectML requires
+        # DirectML allows only one run at a time.
+        self._alone = nullcontext() if on_cpu else threading.Lock()
         if not (on_cpu or gated):
             from .graphs import without_strips
 
@@ -122,9 +122,7 @@ class Session:
         sigma: float = 0,
         noise: Array | None = None,
     ) -> Array:
-        """Run the model on one tile, [H, W] or [H, W, 3] in 0..1, split into the planes that it
-        takes.
-        """
+        """Run the model on one tile in 0..1, split into the planes that the model takes."""
         plane, results = self.metadata.plane, []
         planes = colour.split(values, plane)
         if self.metadata.estimates_noise and noise is None and not sigma:
@@ -144,9 +142,7 @@ class Session:
         return np.array([self._run(self._estimator, {"image": x, "prior": prior}) for x in images])
 
     def _images(self, planes: Array) -> Array:
-        """Arrange planes as the model's images [P, C, H, W]: each alone, or three for a colour
-        model.
-        """
+        """Arrange planes as images [P, C, H, W]: each alone, or three for a colour model."""
         if self.metadata.channels == 1:
             return planes[:, None]
         return np.broadcast_to(planes, (1, 3, *planes.shape[1:]))

@@ -18,9 +18,7 @@ class Tiling(NamedTuple):
 
 
 class Span(NamedTuple):
-    """A tile's extent along one axis: what the model sees, and the part of the result that is
-    kept.
-    """
+    """A tile's extent along one axis: what the model sees, and what is kept of the result."""
 
     seen: slice
     kept: slice

@@ -1,6 +1,4 @@
-"""Deblurring. The kernel is given, or estimated and verified; and neighbouring tiles are
-blended.
-"""
+"""Deblurring, with a kernel that is given, or estimated and verified."""
 
 from functools import partial
 
@@ -16,7 +14,7 @@ from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, BLEND = 720, 24  # a blur's cost for each pixel grows with its tile
-LEAST_REGION = 280  # a smaller one holds too few edges to have a kernel of its own
+LEAST_REGION = 280  # a smaller region has too few edges to estimate a kernel from
 _NAMED = {
     "shake": ("shake", "shake of {:.0f} pixels"),
     "defocus": ("defocus", "defocus of radius {:.1f}"),
@@ -30,7 +28,8 @@ class Blur(Task):
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         usual = opened(self.models[0])
-        if "kernel" not in usual.metadata.inputs:  # it has learned its blur
+        # A model with no kernel input was trained for one blur.
+        if "kernel" not in usual.metadata.inputs:
             return Treatment(usual, usual.restore)
         if hints.kernel is None:
             return self._found(pixels, hints, opened)
@@ -42,7 +41,8 @@ class Blur(Task):
 
         session, findings = opened(self.models[is_disk(kernel)]), Findings(kernel=kernel)
         tiling = _tiling(session, kernel)
-        if session.metadata.plane == "studio-luma":  # the authors' weights, run as they ran them
+        # The authors' weights get none of our preparation, so that they give the paper's results.
+        if session.metadata.plane == "studio-luma":
             return Treatment(session, partial(session.restore, kernel=kernel), findings, tiling)
         photo, restore = Photograph.within(pixels), partial(deblur, session, kernel=kernel)
         return Treatment(session, restore, findings, tiling, photo.window, photo.stamps)
@@ -86,10 +86,11 @@ def deblur(session: Session, values: Array, kernel: Array) -> Array:
 
     from ..filters.chroma import with_coarse_chroma
 
-    # Such a model takes a crisp line for exact, but real shake only comes near one, and would ring.
+    # Such a model trusts a crisp line to be exact. Real shake is only nearly a line, so the result
+    # would ring.
     if session.metadata.trained_on == "estimated-kernels" and is_line(kernel):
         kernel = gaussian_filter(np.pad(kernel, 1), 0.62, mode="constant", radius=1)
-    # The gated models were taught to spend little on chroma; RBF models restore all of it.
+    # The gated models were trained mostly on luma, whereas RBF models restore chroma in full.
     if values.ndim == 3 and session.metadata.gated and session.metadata.plane == "ycbcr":
         return keep_burnt_out(values, with_coarse_chroma(session.restore, values, kernel))
     return keep_burnt_out(values, session.restore(values, kernel))

@@ -110,9 +110,7 @@ def _level(sigma: float | None) -> Findings:
 
 
 def declip(means: Array, sigma: float) -> Array:
-    """Undo the bias of clipping. A denoiser finds the mean of clip(x + noise); this gives x (Foi,
-    2009).
-    """
+    """Undo the bias of clipping: recover x from the mean of clip(x + noise) (Foi, 2009)."""
     from scipy.special import ndtr
 
     x = np.linspace(0, 1, LEVELS)

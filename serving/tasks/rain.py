@@ -1,6 +1,4 @@
-"""Deraining. The models know rain of one size, so a picture with larger rain is reduced for
-them.
-"""
+"""Deraining. The models know rain of one size, so a picture with larger rain is reduced."""
 
 import math
 
@@ -15,9 +13,11 @@ from .task import Findings, Hints, Opener, Task, Treatment
 NONE_FOUND = Findings(
     "no rain was found, so it is left as it is (--scale 1 insists)", facts={"rain_scale": None}
 )
-# Log odds. Someone who asks for rain to go knows that there is some; `restore` must be surer.
+# Thresholds on the log odds of rain. `derain` accepts weaker evidence than `restore`, since its
+# user knows that there is rain.
 POSSIBLE, LIKELY, PLAIN = -2.0, -0.3, 1.0
-THUMBNAIL, ENLARGED = 400, 0.625  # in so few pixels, streaks may be finer than the models know
+# A thumbnail is enlarged first, since its streaks may be finer than those in training.
+THUMBNAIL, ENLARGED = 400, 0.625
 
 
 class Rain(Task):

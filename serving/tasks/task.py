@@ -11,7 +11,7 @@ from sfarl_tf.io.units import Units
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
 
-# A shipped model's name → that model, or the one that the user named in its place
+# Opens a shipped model by name, or the model that the user named in its place.
 Opener = Callable[[str], Session]
 
 
@@ -22,12 +22,12 @@ class Hints:
     sigma: float | None = None  # grey levels
     kernel: Array | None = None
     kernel_name: str | None = None  # for messages
-    kernel_size: int | None = None  # the most that an estimate may span
+    kernel_size: int | None = None  # the greatest side of an estimated kernel
     estimator: str = "l0"
-    rain_scale: float | None = None  # how much larger than on a 500-pixel picture
-    notes: tuple[str, ...] = ()  # what was assumed in reading these
-    units: Units | None = None  # of the stack that it belongs to
-    one_of_many: bool = False  # a frame, which must be treated as its neighbours are
+    rain_scale: float | None = None  # the streaks' size, relative to those on a 500-pixel picture
+    notes: tuple[str, ...] = ()  # assumptions made in reading these hints
+    units: Units | None = None  # the units of the stack that the picture belongs to
+    one_of_many: bool = False  # whether it is a frame of a stack or an animation
     prior: tuple[float, float] = (0, 0)  # the file's ISO and JPEG quality; 0 if it states none
     noise: Array | None = None  # the noise model that its neighbouring frames have
     hidden: Array | None = None  # its transparent or missing pixels
@@ -40,9 +40,10 @@ class Findings:
 
     note: str | None = None  # why it is left as it is
     kernel: Array | None = None
-    facts: dict[str, Any] = field(default_factory=dict)  # for its entry in the report
+    # Keys for the picture's entry in the report.
+    facts: dict[str, Any] = field(default_factory=dict)
     degradations: dict[str, str] = field(default_factory=dict)  # each kind that was found, in words
-    doubtful: bool = False  # another degradation could leave such signs
+    doubtful: bool = False  # whether another degradation could explain the evidence
 
     def in_words(self) -> str:
         return ", ".join(self.degradations.values()) or "nothing treatable was found"
@@ -53,11 +54,11 @@ class Treatment:
     """How to restore one picture. If `restore` is None, the picture is left as it is."""
 
     session: Session
-    restore: Callable[[Array], Array] | None  # a tile's values in 0..1
+    restore: Callable[[Array], Array] | None  # restores a tile of values in 0..1
     findings: Findings = field(default_factory=Findings)
     tiling: Tiling | None = None  # in place of the model's own
-    window: Window = WHOLE  # what lies outside it stays as it is
-    masked: Array | None = None  # and so do these pixels within it
+    window: Window = WHOLE  # pixels outside it are left unchanged
+    masked: Array | None = None  # pixels inside the window that are left unchanged
 
 
 class Restored(NamedTuple):
@@ -65,7 +66,7 @@ class Restored(NamedTuple):
     changed: bool
     findings: Findings
     model: str
-    waited: float  # seconds, for other pictures' tiles
+    waited: float  # seconds spent waiting for other pictures' tiles
 
 
 class AnyRestorer(Protocol):
@@ -85,7 +86,7 @@ class Task:
     # The shipped models that serve when none is named. The first is the usual one.
     models: ClassVar[tuple[str, ...]] = ("",)
     kinds: ClassVar[tuple[str, ...]] = ()  # the degradations that it can find
-    keeps_means: ClassVar[bool] = False  # the degradation has left each region's mean as it was
+    keeps_means: ClassVar[bool] = False  # whether the degradation preserves local means
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         """Examine the picture, and decide how to restore it."""

@@ -41,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0; 1 if anything failed; 2 for a wrong call; 130 when interrupted."""
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     os.environ["KERAS_BACKEND"] = "tensorflow"  # whatever the user's other programs want
-    # What a decoder thinks of a damaged file reaches the user as our own one line.
+    # Decoders' own warnings are silenced, since a damaged file is reported in one line.
     warnings.filterwarnings("ignore", module="PIL")
     warnings.showwarning = _show_warning
     for library in ("tifffile", "imagecodecs", "PIL"):
@@ -66,7 +66,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("sfarl: there is not enough memory", file=sys.stderr)
         return 1
-    except OSError as error:  # a file's errors name it; printing's do not
+    # Errors about files are handled where they arise, so this one came from printing.
+    except OSError as error:
         silence_stdout()
         print(f"sfarl: {error.filename or 'standard output'}: {cause(error)}", file=sys.stderr)
         return 1
@@ -86,7 +87,8 @@ def _dispatch(argv: list[str]) -> int:
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)
     name = parser.parse_args(argv[:1] and [argv[0].lower()]).command
-    if name != "train":  # which chooses for itself; to the others oneDNN adds only a banner
+    # Training decides on oneDNN for itself. To the other commands it adds only a banner.
+    if name != "train":
         os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
     with naming_extras(f"`sfarl {name}`"):
         command = import_module(f"sfarl_tf.cli.{name}{'_' * iskeyword(name)}")

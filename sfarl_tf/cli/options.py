@@ -17,7 +17,7 @@ def number(kind: type[Number], low: float, high: float = math.inf) -> Callable[[
 
     def parse(text: str) -> Number:
         try:
-            # A decimal comma, unless it could as well part thousands.
+            # A comma is a decimal separator, unless it could also separate thousands.
             value = kind(re.sub(r"^(0|[1-9]\d*(?!,\d{3}$)),(\d+)$", r"\1.\2", text.strip()))
             if low <= value <= high and math.isfinite(value):
                 return value

@@ -29,9 +29,7 @@ class Architecture:
 
     @staticmethod
     def of(task: str, **options: Any) -> "Architecture":
-        """Make the architecture from the defaults for its task and term, overridden by
-        `options`.
-        """
+        """Make the architecture from `options`, and the defaults for its task and term."""
         task, options = match_spelling(task, TASKS), match_keys(options, OPTIONS, "model.")
         gated = match_spelling(options.get("term"), ["gated"]) == "gated"
         kind = GatedArchitecture if gated else RbfArchitecture
@@ -112,7 +110,7 @@ class GatedArchitecture(Architecture):
 
     @property
     def overlap(self) -> int:
-        # Coarse stages reach further, but what they carry from there is under a grey level.
+        # Coarse stages reach further, but their effect from that far is under a grey level.
         return max(3 * self.grid, 32)
 
 
@@ -126,7 +124,7 @@ class RbfArchitecture(Architecture):
     rbfs: int = bounded(63, 3, 255)
     spacing: float = bounded(10.0, 0.1, 100)
     border: Literal["free", "zero"] = "free"
-    # The paper's model has the rest off.
+    # The remaining options are all off in the paper's model.
     scales: bool = True
     dilations: tuple[int, ...] = bounded((1,), 1, 16)
     untied: bool = False
@@ -175,7 +173,7 @@ class RbfArchitecture(Architecture):
     @property
     def overlap(self) -> int:
         if self.blurred:
-            return 48  # a blur's reach has no end, so its tiles are blended
+            return 48  # deconvolution has unbounded support, so its tiles are blended
         passes = 2 if self.sequential and self.fidelity_filters else 1
         return sum((self.size - 1) * self.dilation(t) * passes for t in range(self.stages))
 

@@ -8,7 +8,8 @@ from sfarl_tf.io.files import PathLike
 
 from .tables import match_spelling
 
-# Programs ask for this many stages to get the whole model, which was once no deeper.
+# The depths that these models had when they were released. A program that asks for so many stages
+# means the whole model.
 _WHOLE_FROM = {"derain": 9, "derain-colour": 9, "deblur": 8, "deblur-exact": 8, "defocus": 8}
 
 

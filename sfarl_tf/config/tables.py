@@ -16,15 +16,14 @@ Range = tuple[float, float]  # a value is drawn from it; one number stands for b
 
 
 def bounded(default: Any, low: float, high: float = math.inf, formerly: str = "") -> Any:
-    """A field whose numbers must lie in low..high. `formerly` is a released name that still
-    works.
-    """
+    """A field whose numbers lie in low..high. `formerly` is a released name for it."""
     return dataclasses.field(default=default, metadata={"bounds": (low, high), "alias": formerly})
 
 
 def match_spelling(word: Any, choices: Iterable[str]) -> Any:
-    """Return the choice that `word` means, ignoring case, hyphens and US spelling; or else
-    `word`.
+    """Return the choice that `word` means, ignoring case, hyphens and US spelling.
+
+    If there is none, `word` is returned.
     """
 
     def plain(text: str) -> str:

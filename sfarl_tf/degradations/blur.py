@@ -19,14 +19,15 @@ SLACK = 4  # pixels round a kernel, for aligning and widening it
 @dataclass(frozen=True)
 class Shake:
     size: Range = bounded((9.0, 31.0), 3, 200)  # the path's longer side, in pixels
-    rough: Range = bounded((0.0, 0.0), 0, 4)  # as fat and uneven as `with_kernel_error` makes it
+    rough: Range = bounded((0.0, 0.0), 0, 4)  # the level of `with_kernel_error` that roughens it
     straight: float = bounded(0.0, 0, 1)  # the chance of an even line, as from a moving vehicle
 
     def kernel(self, rng: Generator) -> Array:
         """The path of a hand that drifts, trembles and lingers, through a slightly soft lens."""
         size, steps = log_uniform(rng, *self.size), 400
         if happens(rng, self.straight):
-            level = rng.random() < 0.3  # its zeros are then the deepest
+            # A horizontal or vertical line has the deepest spectral zeros, so it is drawn often.
+            level = rng.random() < 0.3
             return kernels.motion(size, rng.choice([0, 90]) if level else rng.uniform(0, 180))
         velocity = ndimage.gaussian_filter1d(
             rng.normal(size=(steps, 2)), steps * log_uniform(rng, 0.03, 0.25), axis=0

@@ -55,15 +55,18 @@ class Camera:
         if rng.random() < 0.15:  # each row has its own amplifier
             noise += white(rng, (len(raw), 1)) * (read * rng.uniform(0, 0.3))
         if rng.random() < 0.5:  # many cameras keep nothing below black
-            # The glow that this leaves cannot be told from light, so it counts as the scene's.
+            # Clipping raises the mean of dark areas. A denoiser cannot tell that from light, so it
+            # is not counted as noise.
             depth = raw / sigma
             glow = sigma * 0.399 * np.exp(-depth * (1.25 + 0.32 * depth))
             noise = np.maximum(noise, -raw) - glow
         noise = _mixed(colour, demosaic(noise, masks, METHODS[rng.integers(4)], raw + noise))
-        if rng.random() < 0.7:  # a burnt-out area is far beyond white, where no noise reaches
+        if rng.random() < 0.7:  # a burnt-out area stays clipped, so it has no noise
             noise *= ((1 - scene.min(0)) * 60).clip(0, 1)
         change = tone.apply((light + noise).clip(0, 1)) - scene
-        if processed:  # the tone curve darkens noise, but a finished picture's tone is meant
+        # The tone curve shifts the mean of noisy areas. In a processed picture that tone is
+        # intended, so the shift is removed.
+        if processed:
             opposite = tone.apply((light - noise).clip(0, 1)) - scene
             change -= uniform_filter(change + opposite, 7, axes=(1, 2)) / 2
         return change
@@ -105,7 +108,8 @@ def _process(noise: Array, scene: Array, rng: Generator) -> Array:
 
     coarse = gaussian_filter(noise[0], rng.uniform(0.5, 1.4), truncate=3)
     fine, kept = noise[0] - coarse, rng.uniform(0.2, 1)
-    if rng.random() < 0.6:  # what stands out, be it an edge or a speck, is taken for detail
+    # A camera's denoiser keeps whatever stands out, be it an edge or a speck of noise.
+    if rng.random() < 0.6:
         detail = (scene[1] - uniform_filter(scene[1], 3) + fine) ** 2
         detail = uniform_filter(detail, rng.choice([1, 3]))
         fine *= kept + (1 - kept) * detail / (detail + fine.var() * log_uniform(rng, 2, 12) + 1e-12)

@@ -27,7 +27,7 @@ class Added(NamedTuple):
     """The noise that a picture was given."""
 
     sigma: float = 0.0  # of its white noise, on the scale 0..1
-    noise: Array = np.zeros(())  # all of it but the hot pixels, before clipping and JPEG
+    noise: Array = np.zeros(())  # all noise but hot pixels, before clipping and JPEG
     impulses: float = 0.0  # the root mean square of what the hot pixels changed
     quality: int = 0  # of its JPEG; 0 if there was none
 
@@ -54,7 +54,8 @@ class Degradation:
     quantize: bool = True
     jpeg: Jpeg | None = None
     _: KW_ONLY
-    smoothed: Range = bounded((0.0, 0.0), 0, 50)  # grey levels of grain that the clean one loses
+    # The grain, in grey levels, that is removed from the clean picture.
+    smoothed: Range = bounded((0.0, 0.0), 0, 50)
     sharpened: float = bounded(0.0, 0, 1)  # the chance that the clean picture has a camera's halos
     soft_colour: float = bounded(0.0, 0, 1)  # and the chance that it has a camera's coarse chroma
     camera: Camera | None = None
@@ -64,7 +65,8 @@ class Degradation:
     hot_pixels: HotPixels | None = None
     bars: float = bounded(0.0, 0, 1)  # the chance of a flat bar, added after the degradation
     linear_light: float = bounded(0.0, 0, 1)  # the chance that blur comes before the tone curve
-    noise_stays: bool = False  # the clean picture gets the same noise and JPEG, as not to be undone
+    # The clean picture gets the same noise and JPEG, so the model learns to leave them.
+    noise_stays: bool = False
 
     def __post_init__(self) -> None:
         if self.shake and self.defocus:
@@ -97,9 +99,7 @@ class Degradation:
         return Degraded(degraded, barred.astype(np.float32), kernel, sigma, added)
 
     def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, Added]:
-        """Add the noise, rounding and JPEG between sensor and file. A bar covers `clean` as
-        well.
-        """
+        """Add the noise, rounding and JPEG of a camera. A bar covers `clean` as well."""
         values, added = self._add_noise(values, rng)
         if happens(rng, self.bars):
             values, clean = _behind_a_bar([values, clean], rng)

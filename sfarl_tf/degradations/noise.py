@@ -29,9 +29,7 @@ def clumped(noise: Array, down: float, across: float) -> Array:
 
 
 def demosaiced(noise: Array, rng: Generator) -> Array:
-    """Give white noise the spectrum that demosaicing leaves in one channel, at the same
-    strength.
-    """
+    """Give white noise the spectrum of one demosaiced channel, at the same strength."""
     down, across = np.meshgrid(*map(np.fft.fftfreq, noise.shape[:2]), indexing="ij", sparse=True)
     norm = rng.uniform(1.2, 3)  # the band is a diamond for green, and a square for red and blue
     frequency = (abs(down) ** norm + abs(across) ** norm) ** (1 / norm)

@@ -27,7 +27,7 @@ class Streaks:
     flicker: float  # how far a falling drop's brightness swings
     taper: float  # the chance that streaks fade out, and do not end bluntly
     defocus: Range = (0, 0)  # the radius of the disk that the lens makes of a drop
-    misty: bool = False  # so dense that its even part is mist, which belongs to the scene
+    misty: bool = False  # whether its mean is treated as mist, which is not removed
 
 
 FAR = Streaks((5, 22), (0.3, 0.65), (0.04, 0.24), (0.08, 0.55), 0.35, 0.2)
@@ -56,7 +56,8 @@ class Rain:
     angle: Range = bounded((-30.0, 30.0), -90, 90)  # degrees from the vertical
     blend: Literal["additive", "screen", "either"] = "either"
     chance: float = bounded(1.0, 0, 1)
-    scale: Range = bounded((1.0, 1.0), 0.5, 16)  # how much larger than on a 500-pixel picture
+    # The streaks' size, relative to those on a 500-pixel picture.
+    scale: Range = bounded((1.0, 1.0), 0.5, 16)
     halos: float = bounded(0.0, 0, 1)  # the chance that a camera's sharpening darkens their sides
 
     def apply(self, values: Array, rng: Generator) -> Array:

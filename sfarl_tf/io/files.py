@@ -56,7 +56,8 @@ def _put_in_place(draft: Path, target: Path) -> None:
             target.rename(draft.parent / "old")
         draft.replace(target)
     elif target.exists() and (not target.is_file() or target.stat().st_nlink > 1):
-        with draft.open("rb") as source, target.open("wb") as file:  # it has other names
+        # The target has other hard links, so it is written in place.
+        with draft.open("rb") as source, target.open("wb") as file:
             shutil.copyfileobj(source, file)
     else:
         with draft.open("r+b") as file:
@@ -146,15 +147,13 @@ def write_bytes(path: Path, data: bytes, like: os.stat_result | None = None) -> 
 
 @contextmanager
 def drafting(path: Path, like: os.stat_result | None) -> Iterator[Path]:
-    """Write a file atomically. It takes the time of `like`, and its permissions too if it is
-    new.
-    """
+    """Write a file atomically, with the time of `like`, and its permissions too if it is new."""
     with atomic(path) as draft:
         draft.touch(0o600 if like else 0o666)  # a private picture's draft is private too
         yield draft
         new = not path.exists()
     if like:
-        with suppress(OSError):  # some drives keep neither
+        with suppress(OSError):  # some drives store neither times nor permissions
             os.utime(path, ns=(like.st_atime_ns, like.st_mtime_ns))
         with suppress(OSError):
             if new:
@@ -173,9 +172,7 @@ def write_to_stdout(data: bytes) -> None:
 
 
 def silence_stdout() -> None:
-    """Point stdout at the null device, or Python would retry the write at exit, with a
-    traceback.
-    """
+    """Point stdout at the null device, or Python would retry the failed write at exit."""
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

@@ -47,9 +47,7 @@ def find_pictures(folder: Path, recursive: bool = False, skip: Collection[Path] 
 def find_files(
     folder: Path, recursive: bool, skip: Collection[Path], on_error: OnError
 ) -> list[Path]:
-    """List a folder's files in name order. `on_error` is told of each folder that cannot be
-    read.
-    """
+    """List a folder's files in name order. `on_error` is told of each unreadable folder."""
     walk = _walk(folder, recursive, skip, on_error)
     return sorted(root / name for root, names in walk for name in names if name[0] != ".")
 

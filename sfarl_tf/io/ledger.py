@@ -37,8 +37,8 @@ class InTheWay(SfarlError):
 class Origin(NamedTuple):
     """What a result was made from. These are checksums, so a shared folder reveals no paths."""
 
-    source: str = ""  # of the input's path
-    inputs: str = ""  # of the input's and the kernel's contents; empty for a pipe
+    source: str = ""  # a checksum of the input's path
+    inputs: str = ""  # a checksum of the input and the kernel; empty for a pipe
     no_kernel: bool = False  # it was made without a kernel, so there is none to save
 
 
@@ -57,7 +57,8 @@ def is_vacant(path: Path) -> bool:
     """Whether there is no file here, or an empty one, so that writing can lose nothing."""
     try:
         status = path.stat()
-    except OSError:  # the write will fail in its own words, unless this is a link that loops
+    # The write that follows will report the cause, unless this is a link that loops.
+    except OSError:
         return not (os.path.lexists(path) and os.path.lexists(os.path.realpath(path)))
     return stat.S_ISREG(status.st_mode) and not status.st_size
 
@@ -78,9 +79,7 @@ class Ledger:
         self._read_to, self._lock = 0, threading.Lock()
 
     def origin(self, path: Path) -> Origin | None:
-        """Return what this file was made from; None unless sfarl wrote this content under this
-        name.
-        """
+        """Return what this file was made from, or None unless sfarl wrote it, under this name."""
         key = self._name(path), checksum(path)
         with self._lock:
             self._read_new_lines()

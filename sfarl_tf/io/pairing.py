@@ -30,8 +30,10 @@ def _scene(path: Path) -> tuple[str, ...]:
 
 
 def match(files: Sequence[Path], partners: Sequence[Path], what: str) -> dict[Path, Path]:
-    """Each file's partner: by its stem; else by its stem without role words; else by the longest
-    start of that (`12_3` finds `12`). Every file with none or several is named in the error.
+    """Find each file's partner, or raise an error that names every file with none or several.
+
+    A partner is matched by its stem, else by its stem without role words, else by the longest start
+    of that: `12_3` finds `12`.
     """
     found, problems = try_match(files, partners, what)
     refuse(list(problems.values()))
@@ -91,8 +93,9 @@ def pictures_in(place: Path, skip: Sequence[Path] = ()) -> list[Path]:
 
 
 def find_pairs(degraded: Path, clean: Path) -> tuple[dict[Path, Path], list[Path]]:
-    """Degraded → clean, for two files, two folders, or one folder that holds both kinds; and the
-    clean pictures that are left over.
+    """Pair each degraded picture with its clean one, and list the clean ones left over.
+
+    The arguments are two files, two folders, or one folder that holds both kinds.
     """
     files, partners = pictures_in(degraded), pictures_in(clean)
     if degraded.is_file() and clean.is_file():

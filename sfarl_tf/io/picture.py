@@ -13,7 +13,7 @@ MAX_MEGAPIXELS = 250.0
 QUALITY = 95  # of a lossy format, for a picture that has none of its own
 SIGNED = "its content credentials sign the old pixels, and are not kept"
 OLD_PREVIEW = "a preview in its maker's data still shows the old pixels"
-# The kinds of block that several formats hold go by their marks in JPEG.
+# A kind of metadata block that several formats share is identified by its JPEG marker.
 COMMENT, PHOTOSHOP, IPTC = b"\xfe", b"\xedPhotoshop 3.0\0", "IPTC data"
 
 
@@ -24,7 +24,8 @@ class Block(NamedTuple):
     kind: bytes  # its mark in the file
     data: bytes
     colour: bool = False  # it says how to show the colours, so --strip keeps it
-    aligned: bool = False  # it lies over the pixels as they were stored, so they cannot be turned
+    # Whether it is registered to the stored pixels, which then must not be rotated.
+    aligned: bool = False
 
 
 class Lossy(NamedTuple):
@@ -59,7 +60,7 @@ class Picture:
     animation: Animation | None = None
     lossy: Lossy | None = None
     bits: int | None = None  # where the file used fewer than 16
-    turn: int = 1  # EXIF's number for how the file's pixels were turned to be upright
+    turn: int = 1  # the EXIF orientation that was applied to make the pixels upright
 
     @property
     def channels(self) -> Array:

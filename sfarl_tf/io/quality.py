@@ -11,7 +11,8 @@ from .picture import QUALITY, Picture
 from .pixels import Array
 
 MOST_GROWTH = 1.48
-# A second coding needs more bits than the first to lose as little: in its format, and in another.
+# Re-encoding needs more bits than the original had to avoid further loss. These factors allow for
+# that, in the same format and in another.
 HEADROOM = 1.15, 1.45
 SAMPLE, STRIPS = 512, 4
 LOW = 50

@@ -60,7 +60,8 @@ def from_pil(image: Image.Image) -> Picture:
 def _as_block(tags: Image.Exif) -> bytes | None:
     """Build an EXIF block from tags that came in none, such as a TIFF's."""
     kept = Image.Exif()
-    with suppress(Exception):  # cameras write all sorts; the picture itself is still good
+    # Cameras write malformed EXIF, which must not stop the picture from being read.
+    with suppress(Exception):
         for tag in tags.keys() - exif.LAYOUT:
             kept[tag] = dict(tags.get_ifd(tag)) if tag in (exif.DETAILS, exif.GPS) else tags[tag]
         kept.get(exif.DETAILS, {}).pop(exif.INTEROPERABILITY, None)
@@ -75,7 +76,8 @@ def picture_size(path: Path) -> tuple[int, int]:
         if kind := kinds.get(formats.recognise(file.read(64)) or ""):
             file.seek(0)
             check_size(*(image := kind(file)).size, MAX_MEGAPIXELS)
-            turn = Image.Image.getexif(image).get(exif.ORIENTATION)  # PNG's own would decode
+            # The PNG plugin's own `getexif` would decode the whole picture.
+            turn = Image.Image.getexif(image).get(exif.ORIENTATION)
             return image.size if turn in (5, 6, 7, 8) else (image.height, image.width)
     height, width = read_picture(path).pixels.shape[:2]
     return height, width

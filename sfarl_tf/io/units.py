@@ -7,10 +7,12 @@ import numpy as np
 from .pixels import Array, is_grey
 
 MOST_SAMPLES = 100_000
-LEAST_SPAN = 0.3  # of its type's range, that a photograph fills. 14 bits in 16 fill a quarter
-DIM = 0.25  # of white, that half of a micrograph or a night sky lies under
-HEADROOM = 0.1  # above the brightest, which would otherwise be taken for burnt out
-KNEE = 0.75  # where a model sees the white of a picture whose highlights lie far above white
+# A photograph fills at least this share of its type's range; 14 bits in 16 fill a quarter.
+LEAST_SPAN = 0.3
+DIM = 0.25  # the median of a micrograph or a night sky is below this share of white
+HEADROOM = 0.1  # room above the brightest value, so that it does not look clipped
+# The value that white is mapped to, in a picture whose highlights lie far above white.
+KNEE = 0.75
 ODD = 6  # a plane is odd if it lies this many times the usual plane's range outside that range
 
 
@@ -21,15 +23,13 @@ class Units(NamedTuple):
     high: float
     grey_level: float  # what a σ of 1 means
     no_data: float | None = None
-    scaled: bool = True  # False for what was a photograph's range already
+    scaled: bool = True  # False if the values already had a photograph's range
     dim: tuple[float, float] | None = None  # the `low` and `high` of dim grey counts in that range
     peak: float | None = None  # of floats that are mostly within 0..1, if it is far above 1
     compressed: bool = False  # what lies from 1 to `peak` is seen on a logarithmic scale
 
     def stretched(self) -> "Units":
-        """Return these units with dim counts scaled up, for a model that estimates the noise
-        itself.
-        """
+        """Return these units with dim counts scaled up, for a model that estimates the noise."""
         if self.peak:
             return Units(0, 1 / KNEE, 1 / 255, self.no_data, peak=self.peak, compressed=True)
         return Units(*self.dim, self.grey_level, self.no_data) if self.dim else self
@@ -38,9 +38,7 @@ class Units(NamedTuple):
         return _missing(pixels, self.no_data)
 
     def to_values(self, pixels: Array) -> Array:
-        """Scale pixels to 0..1. Outliers, such as stars, are cut off or compressed for the
-        model.
-        """
+        """Scale pixels to 0..1. Outliers, such as stars, are clipped or compressed."""
         pixels = self._compress(pixels)
         values = np.subtract(pixels, self.low, dtype=_exact(pixels)) / (self.high - self.low)
         return np.nan_to_num(values.clip(0, 1)).astype(np.float32)
@@ -74,7 +72,8 @@ class Survey:
     def __init__(self, no_data: float | None = None) -> None:
         self._no_data, self._stride = no_data, 1
         self._samples: list[Array] = []
-        self._ranges: list[Array] = []  # each plane's least, its bulk's two ends, and its most
+        # Each plane's minimum, the two ends of its bulk, and its maximum.
+        self._ranges: list[Array] = []
         self._dtype: np.dtype[Any] = np.dtype(np.uint8)
         self._grey = True
         self._usual: Array | None = None

@@ -24,7 +24,7 @@ def without_background(values: Array, notes: list[str]) -> Array:
     level = np.median(rim)
     noise = 1.48 * np.median(abs(rim - level))
     if (values == np.round(values)).all() and np.mean(abs(rim - level) == 1) > 0.1:
-        noise = max(noise, 0.5)  # too faint to move most counts
+        noise = max(noise, 0.5)  # fainter noise would be lost in the rounding to counts
     above, below = values.max() - level, level - values.min()
     # A kernel's own tail slopes towards the corners. A background is flat, but for its noise.
     corners = abs(values[[0, 0, -1, -1], [0, -1, 0, -1]] - level)

@@ -126,8 +126,10 @@ def _is_label(line: Array, rest: Array, kind: str, notes: list[str]) -> bool:
 
 
 def _without_margins(table: Array, blank: Array, notes: list[str]) -> Array:
-    """Blank cells are zeros. But a separator at the end of every line adds no column, and a
-    table may stand anywhere on its sheet: wholly blank edges go if that makes it square.
+    """Read blank cells as zeros.
+
+    A separator at the end of every line adds no column. A table may stand anywhere on its sheet, so
+    wholly blank edges are dropped if that makes it square.
     """
     down, across = np.flatnonzero(~blank.all(1)), np.flatnonzero(~blank.all(0))
     if not down.size or table.shape[0] == table.shape[1]:

@@ -17,8 +17,9 @@ class _StageInLogs(keras.callbacks.Callback):
 
 
 class Stagewise(keras.Model):
-    """Greedy and joint training. A subclass supplies `pose`, `start`, `stages`,
-    `noise_estimator`.
+    """Greedy and joint training.
+
+    A subclass supplies `pose`, `start`, `stages` and `noise_estimator`.
     """
 
     def __init__(self, **kwargs: Any) -> None:
@@ -115,9 +116,7 @@ class Stagewise(keras.Model):
         return self._report(data, *self.learn(data))
 
     def restore(self, inputs: Any) -> Tensor:
-        """Run the stages up to the one in focus, in the implementation that is fastest on this
-        device.
-        """
+        """Run the stages up to the one in focus, in this device's fastest implementation."""
         with implementations.using(self._training_implementation()._replace(precision="float32")):
             problem = self.pose(inputs)
             stages = self.stages[: None if self.greedy_stage is None else self.greedy_stage + 1]

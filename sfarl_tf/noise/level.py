@@ -30,7 +30,8 @@ def estimate_sigma(pixels: Array) -> float:
         return _level(patches[:, 0])
     channels = patches.swapaxes(1, 2)
     variances = [_level(mix(channels, row)) ** 2 / (row @ row) for row in OPPONENT]
-    # Texture inflates the brightness's estimate. Far more than that, and it is the colour
+    # Texture inflates the estimate from luminance, so the colour differences are used. But if
+    # luminance is far noisier, JPEG has smoothed them, and all three are averaged.
     # differences that mislead, because JPEG has smoothed them.
     colour = float(np.mean(variances[1:]))
     return float(np.sqrt(colour if variances[0] < 5 * colour else np.mean(variances)))
@@ -78,9 +79,7 @@ def _level(patches: Array) -> float:
 
 
 def _floor(patches: Array) -> float:
-    """Return the noise's variance: the level of the smallest eigenvalues of the patches'
-    covariance.
-    """
+    """Return the noise's variance, from the smallest eigenvalues of the patches' covariance."""
     if len(patches) < 2:
         return 0.0
     values = np.linalg.eigvalsh(np.cov(patches, rowvar=False))

@@ -1,5 +1,7 @@
-"""Clean pictures of what photographs hardly show: text, gradients, stars, flat colour, cells and
-dense texture; and of what looks like rain and is not: fences, blinds, wires, grass and lettering.
+"""Synthetic clean pictures of what the photographs hardly show.
+
+They show text, gradients, stars, flat colour, cells and dense texture; and what looks like rain and
+is not: fences, blinds, wires, grass and lettering.
 """
 
 from collections.abc import Callable

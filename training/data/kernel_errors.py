@@ -84,9 +84,7 @@ class KernelErrors:
         return max(self.shake.side, *(len(sample.estimate) + 2 * SLACK for sample in self.samples))
 
     def draw(self, rng: Generator) -> tuple[Array, Array]:
-        """Return the true kernel, which blurs the patch, and the estimate that the model is
-        given.
-        """
+        """Return the true kernel, which blurs the patch, and the estimate for the model."""
         if rng.random() < self.exact:
             kernel = self.shake.kernel(rng)
             return kernel, kernel

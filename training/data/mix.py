@@ -1,6 +1,4 @@
-"""The entries of a recipe's mix: each is a degradation, and the clean patches that it is applied
-to.
-"""
+"""The entries of a recipe's mix: each is a degradation, and the clean patches that it is for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

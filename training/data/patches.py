@@ -1,5 +1,7 @@
-"""Batches of patches. Sample number i depends only on the seed and i, so a run repeats, resumes
-and splits between workers without any state.
+"""Batches of patches.
+
+Sample number i depends only on the seed and i, so a run repeats, resumes and splits between workers
+without any state.
 """
 
 from collections.abc import Sequence
@@ -182,9 +184,7 @@ class Patches:
         return (other, drawn) if degradation.defocus else (drawn, other)
 
     def validation(self) -> list[Degraded]:
-        """Return the middle of each scene, degraded alike in every run; three times over for a
-        mix.
-        """
+        """Return the middle of each scene, degraded alike in every run; three times for a mix."""
         rounds = 3 if self.mixed else 1
         return [self.whole(index) for index in range(rounds * len(self.scenes))]
 
@@ -228,9 +228,7 @@ def _in_three_channels(grey: Degraded) -> Degraded:
 
 
 def _place(shape: tuple[int, ...], side: int, rng: Generator) -> tuple[slice, slice]:
-    """Choose a patch. One that overhangs the edge is pushed back, so that borders are seen
-    often.
-    """
+    """Choose a patch. One that overhangs is pushed back, so that borders are seen often."""
     top, left = (
         min(max(int(rng.integers(-side // 4, room + side // 4)), 0), room)
         for room in (max(n - side, 0) for n in shape[:2])

@@ -109,8 +109,10 @@ def lined_up(scenes: list[Scene]) -> list[Scene]:
 
 
 def hold_out(scenes: Sequence[Scene], share: float) -> tuple[list[Scene], list[Scene]]:
-    """Training and validation scenes, which share no clean picture. The seed plays no part, so
-    that all runs on one data set, fine-tuning included, hold out the same pictures.
+    """Split the scenes into training and validation sets, which share no clean picture.
+
+    The seed plays no part, so that all runs on one data set, fine-tuning included, hold out the
+    same pictures.
     """
     cleans = sorted({scene.clean for scene in scenes})
     count = min(max(round(share * len(cleans)), share > 0), MAX_HELD_OUT, len(cleans) - 1)

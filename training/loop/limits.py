@@ -22,7 +22,8 @@ _ADVICE = "lower data.batch or data.patch"
 def check_batch(data: Data, a: Architecture, share: float) -> None:
     """Refuse a batch that cannot fit in memory. `share` is this machine's part of it."""
     floats = 2 * a.channels * (AHEAD + 1.0)
-    if not tf.config.get_visible_devices("GPU"):  # what the gradient needs of each stage
+    # Estimate the memory that backpropagation keeps for each stage.
+    if not tf.config.get_visible_devices("GPU"):
         floats += a.stages * (a.width / 2 if isinstance(a, GatedArchitecture) else 10)
     if (needed := 4 * floats * share * data.batch * data.patch**2) > 0.7 * _memory():
         raise UsageError(

@@ -18,7 +18,7 @@ def load_tensorflow(recipe: Recipe) -> None:
     term = read_architecture(recipe.init).term if recipe.init else recipe.model.get("term")
     fast = term == "gated" and recipe.data.batch > 1
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(fast)))
-    if term == "gated":  # a core is left to make the degradation
+    if term == "gated":  # one core is left for preparing the batches
         os.environ.setdefault("TF_NUM_INTRAOP_THREADS", str(max(cores() - 1, 1)))
     # oneDNN announces itself whatever the log level.
     stderr, nowhere = os.dup(2), os.open(os.devnull, os.O_WRONLY)

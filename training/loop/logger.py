@@ -20,9 +20,7 @@ from sfarl_tf.io.files import write_bytes
 
 class Logger:
     def __init__(self, folder: Path, rows: list[dict[str, Any]], done: float, quiet: bool) -> None:
-        """`rows` are the epochs so far, from the checkpoint. What a killed run logged later is
-        dropped.
-        """
+        """`rows` are the checkpoint's epochs. What a killed run logged later is dropped."""
         self.folder, self.quiet = folder, quiet
         shutil.rmtree(folder / "tensorboard", ignore_errors=True)
         # Python opens the file, since on Windows TensorFlow mishandles paths that are not ASCII.

@@ -30,9 +30,7 @@ CHECKPOINT_SECONDS = 20
 
 
 class Run:
-    """One training run. `output` is its best model so far, and a folder beside it holds the
-    rest.
-    """
+    """One training run. `output` is its best model so far; a folder beside it holds the rest."""
 
     def __init__(
         self, recipe: Recipe, output: Path, strategy: tf.distribute.Strategy | None = None
@@ -166,15 +164,13 @@ class Run:
         state.seconds, stop, enough = devices.agree(self.strategy, elapsed, *wishes)
         self.model.stop_training = bool(enough)
         if state.phase_step == 1:
-            state.phase_began = state.seconds  # compiling is over
+            state.phase_began = state.seconds  # the phase's clock starts after compilation
         if self.logger:
             self.logger.advance(phase.name, self._share_done(), float(np.mean(self._losses[-50:])))
         return bool(stop)
 
     def _epoch_is_due(self) -> bool:
-        """Whether to validate now. In a timed run, validation gets at most a twentieth of the
-        time.
-        """
+        """Whether to validate now. A timed run spends at most a twentieth of its time on that."""
         plan, since = self.recipe.schedule, self.state.seconds - self._validated
         affordable = not plan.minutes or since > 20 * self._validation_time
         return self.state.epoch_step >= plan.steps_per_epoch and affordable

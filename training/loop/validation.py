@@ -17,7 +17,8 @@ class Validation:
     def __init__(self, model: SFARL, held: Patches) -> None:
         self.model, self.seconds = model, 0.0  # what a round takes, once it is compiled
         self.batches = [held.collate([sample]) for sample in held.validation()]
-        # In a mix of degradation, the lightest would decide. So its errors get the loss's floor.
+        # In a mix, the lightest degradation would dominate the mean PSNR, so the loss's floor is
+        # added to each error.
         self.floor = held.recipe.schedule.loss_floor / 255 if held.mixed else 0.0
         self.follow_focus()
 

@@ -23,7 +23,9 @@ from .noise import Noise, fit_noise
 from .pieces import Piece
 
 ALPHA = 0.25
-COARSE = 4.0  # pixels of σ. Noise this coarse is not measured, so there the start is the teacher
+# The σ, in pixels, above which noise is not measured. At those scales the target is the starting
+# model's result.
+COARSE = 4.0
 HELD_ROWS, MOST_HELD = 48, 24
 
 
@@ -31,10 +33,10 @@ class Example(NamedTuple):
     """A noisy picture with what is needed to learn from it. Each array is [H, W, C]."""
 
     noisy: Array
-    aim: Array  # the same, but for its coarsest part
-    start: Array  # what the starting model makes of it
+    aim: Array  # the noisy piece, with its coarsest part from `start`
+    start: Array  # the starting model's result
     noise: Noise
-    trust: float  # how far to go from the start to what the fitted noise teaches
+    trust: float  # the weight of the fitted noise, against the starting model
 
     def cut(self, window: Any) -> "Example":
         return self._replace(
@@ -100,9 +102,7 @@ class NoisyPatches:
         return example.cut(np.s_[top : top + self.side, left : left + self.side])
 
     def turned(self, pair: tuple[Array, Array], rng: np.random.Generator) -> tuple[Array, Array]:
-        """Flip a pair at random. It is never transposed, since a scanner's noise runs along its
-        rows.
-        """
+        """Flip a pair at random, but never transpose it: a scanner's noise runs along its rows."""
         down, across = rng.choice([-1, 1], 2)
         return pair[0][::down, ::across], pair[1][::down, ::across]
 
@@ -114,9 +114,7 @@ class NoisyPatches:
 
 
 def _hold_out(found: Sequence[Example]) -> tuple[list[Example], list[Example]]:
-    """Hold out a strip of each large piece for validation, or some whole pieces if they are
-    small.
-    """
+    """Hold out a strip of each large piece for validation, or some whole small pieces."""
     kept, held, step = [], [], -(-len(found) // MOST_HELD)
     for number, example in enumerate(found):
         if len(example.noisy) >= HELD_ROWS + 64 and number % step == 0:

@@ -16,8 +16,9 @@ from sfarl_tf.model import SFARL
 
 from .patches import Example, NoisyPatches
 
-STEP = 0.1  # of the noise, by which the model's response to it is probed
-DOUBT = np.array([0.05, 0.15])  # of the noise's variance, in its fine and its coarse part
+STEP = 0.1  # the share of the noise by which the model's divergence is probed
+# The uncertainty of the noise's variance, in its fine and its coarse part.
+DOUBT = np.array([0.05, 0.15])
 
 
 class BlindValidation:
@@ -38,7 +39,8 @@ class BlindValidation:
         change = np.mean((self._terms() - self._start) / self._errors[:, None], 0)
         distance, fitted, borrowed = np.split(change, [1, 3])
         noise_kept = max(part.sum() + DOUBT @ abs(part) for part in (fitted, borrowed))
-        # Borrowed noise is not quite real either. What it shows of such a trick may be only half.
+        # A model can overfit the synthetic noise. Noise copied from the pictures shows only about
+        # half of that, so the difference is added again.
         trick = max(borrowed.sum() - fitted.sum(), 0)
         ratio = max(1 + distance.item() + noise_kept + trick, 0.01)
         return float(-10 * np.mean(np.log10(ratio * self._errors))), None

@@ -34,7 +34,7 @@ def read(data: bytes, limit: float) -> Picture:
     )
     flags = next((setup[2] for part in parts if len(setup := part.find(b"av1C") or b"") > 2), 12)
     bits = 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
-    # imagecodecs ends the whole process on a deep sequence.
+    # imagecodecs aborts the whole process on a sequence of more than 8 bits.
     if bits > 8 and not any(kind == b"moov" for kind, _ in boxes.boxes(data)):
         import imagecodecs
 

@@ -32,7 +32,8 @@ def read(data: bytes, limit: float) -> Picture:
         picture.notes.append("its sequence of frames is not kept")
     lossy = Lossy(":".join(str(file.info.get("chroma") or 420)))
     picture = replace(picture, lossy=lossy, bits=bits if bits > 8 else None)
-    return stored(items.describe(picture, boxes.parse(data), data))  # libheif has turned it
+    # Libheif has already applied the orientation..
+    return stored(items.describe(picture, boxes.parse(data), data))
 
 
 def write(picture: Picture, quality: int | None) -> bytes:

@@ -118,9 +118,7 @@ def with_metadata(coded: bytes, picture: Picture) -> bytes:
 
 
 def _tagged(old: Property, picture: Picture) -> Property:
-    """Set the primaries and transfer in a colour property, and keep the encoder's matrix and
-    range.
-    """
+    """Set a colour property's primaries and transfer, and keep its matrix and range."""
     if old.kind != b"colr" or not old.data.startswith(b"nclx"):
         return old
     cicp = picture.cicp or ((2, 2) if picture.icc else (1, 13))
@@ -143,9 +141,7 @@ def _unused(container: Container) -> int:
 
 
 def _grafted(new: Container, old: Container) -> Container:
-    """Merge the old file's further items into the new one, whose picture takes the old one's
-    number.
-    """
+    """Merge the old file's other items into the new file. The picture keeps its item number."""
     numbers = {n: n + _unused(old) for n in new.items} | {new.primary: old.primary}
     items = {numbers[n]: item for n, item in new.items.items()} | old.items
     links = [Link(k, numbers[n], tuple(map(numbers.__getitem__, to))) for k, n, to in new.links]

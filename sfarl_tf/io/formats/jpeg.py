@@ -100,7 +100,8 @@ def read(data: bytes, limit: float) -> Picture:
     for segment in segments(data):
         known = (kind for kind in (EXIF, XMP, *_NAMES, TRAILER) if segment.startswith(kind))
         content = segment[len(kind := next(known, segment[:1])) :]
-        if kind in (EXIF, PHOTOSHOP):  # a long one goes on in the next segment
+        # These blocks continue in the next segment when they are long.
+        if kind in (EXIF, PHOTOSHOP):
             again = kind == EXIF and kind in found and content[:4] in (b"II*\0", b"MM\0*")
             found[kind] = found.get(kind, b"") + (b"" if again else content)
         elif kind in (XMP, JFIF, INDEX, TRAILER):
@@ -203,7 +204,8 @@ def _coded(picture: Picture, quality: int) -> bytes:
     options |= {"icc_profile": picture.icc, "dpi": picture.dpi or (0, 0)}
     options |= {"subsampling": lossy.subsampling} if picture.pixels.ndim == 3 else {}
     data = pillow.save(picture, "JPEG", **options)
-    # A second pass packs it tighter, but Pillow has room for only a byte a pixel of that.
+    # Optimised Huffman tables give a smaller file, but Pillow's buffer for them holds only a byte
+    # for each pixel.
     room = max(picture.pixels.shape[0] * picture.pixels.shape[1], 60_000)
     if picture.lossy and (lossy.progressive or len(data) > lossy.size) and len(data) < room:
         return pillow.save(picture, "JPEG", optimize=True, progressive=lossy.progressive, **options)

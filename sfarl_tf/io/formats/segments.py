@@ -36,8 +36,9 @@ def read(page: Any) -> Array:
 
 
 def rewrite(file: BinaryIO, page: Any, samples: Array, quality: int | None) -> None:
-    """Replace a page's pixels. With no `quality`, a lossy page gets the best that fits its old
-    room.
+    """Replace a page's pixels.
+
+    With no `quality`, a lossy page gets the best that fits the space that it had.
     """
     lossy = _is_lossy(file, page)
     if lossy and quality is None:

@@ -53,7 +53,8 @@ def open_tiff(file: BinaryIO) -> Any:
 
     file.seek(0)
     tiff = tifffile.TiffFile(file, name="picture", _multifile=False)
-    len(tiff.pages)  # counting cuts a chain of pages that loops, which iterating would follow
+    # Counting the pages makes tifffile cut a looping chain, which iterating would follow for ever.
+    len(tiff.pages)
     return tiff
 
 
@@ -74,7 +75,8 @@ def _decode(data: bytes, page: Any, turn: int) -> Picture:
     picture = pillow.still(image)
     if np.max(page.bitspersample) > 8:
         picture.notes.append(f"its {page.bitspersample}-bit colours are read at 8 bits")
-    return stored(replace(picture, turn=turn))  # Pillow has turned it
+    # Pillow has already applied the orientation.
+    return stored(replace(picture, turn=turn))
 
 
 def _from_cmyk(samples: Array, icc: bytes | None) -> Picture:
@@ -96,7 +98,8 @@ def _samples(page: Any, colours: int | None = None) -> Array:
     pixels = segments.read(page).reshape(page.shape)
     pixels = np.moveaxis(pixels, 0, -1) if page.axes == "SYX" else pixels
     pixels = pixels.reshape(page.imagelength, page.imagewidth, -1)
-    pixels = pixels[..., : colours + any(page.extrasamples[:1])]  # a band is no alpha
+    # An extra sample of unspecified meaning is a band, and not alpha.
+    pixels = pixels[..., : colours + any(page.extrasamples[:1])]
     if pixels.dtype.name not in ("uint8", "uint16"):
         pixels = pixels.astype(np.float32)
     elif isinstance(page.bitspersample, int) and page.bitspersample % 8:
@@ -160,6 +163,7 @@ def _compressed(channels: Array, order: str, code: int) -> tuple[bytes, list[int
     elif code != _CODES["NONE"]:
         import tifffile
 
-        rows = np.frombuffer(strip, np.uint8).reshape(len(channels), -1)  # PackBits packs each
+        # PackBits encodes each row separately.
+        rows = np.frombuffer(strip, np.uint8).reshape(len(channels), -1)
         strip = bytes(tifffile.TIFF.COMPRESSORS[code](rows))
     return strip, [1 + predicted]

@@ -172,8 +172,10 @@ def from_tiff(tiff: Tiff) -> bytes | None:
 
 
 def _moved(tiff: Tiff, note: Entry, distance: int) -> bytes:
-    """Many makers' notes are a directory, after some name, whose offsets count from the file's
-    start. Those are moved along. The other notes count from their own start.
+    """Adjust the offsets in a maker note that has been moved.
+
+    Many notes hold a name and then a directory whose offsets count from the file's start. The
+    others count from their own start, and need no change.
     """
     start, end, out = note.at or 0, (note.at or 0) + len(note.value), bytearray(note.value)
     for name in (0, 6, 8, 10, 12):

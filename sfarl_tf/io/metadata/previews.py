@@ -9,7 +9,7 @@ from PIL import Image, JpegImagePlugin
 
 _START = re.compile(rb"\xff\xd8\xff[\xc4\xdb\xe0-\xef\xfe]")
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
-_MOST = 16  # that are tried in one block
+_MOST = 16  # the most previews that are looked for in one block
 
 
 def find(data: bytes) -> Iterator[tuple[slice, int]]:

@@ -47,8 +47,9 @@ def _bar(pixels: Array, inset: int) -> int:
 
 
 def stamps(pixels: Array, sharpness: Array) -> Array | None:
-    """The pixels of date stamps and captions: lines of flat ink, towards the edges, in a picture
-    that has nothing else that is sharp.
+    """Find the pixels of date stamps and captions.
+
+    They are lines of flat colour near the edges, in a picture that has nothing else that is sharp.
     """
     lines = ndimage.label(ndimage.binary_dilation(sharpness > SHARP, np.ones((1, 5))))[0]
     rest, places = sharpness.copy(), []

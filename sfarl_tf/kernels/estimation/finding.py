@@ -24,13 +24,17 @@ from .verification import examine, spectral_match
 from .window import best_region
 
 REGION = 640  # a larger photograph is fitted in a region of about this side
-LEAST_SPREAD = 1.5  # pixels of σ along a kernel's longest axis. Any lens is nearly that soft
+# The least σ, in pixels, along a kernel's longest axis. Any lens is nearly that soft.
+LEAST_SPREAD = 1.5
 LEEWAY = 0.23  # noise and burnt-out lights make a blurred picture measure this much sharper
 USUAL_PHASE = 0.02
 LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
-PLAIN_LINE = 4.7  # a curved shake leaves no pit so deep, and is better left to an estimator
-FULL = 0.75  # of its square. An estimate as long as that may have followed the scene's own lines
-SURE, CERTAIN = 0.7, 4.0  # log odds: to use a kernel, and to look no further
+# The depth of a cepstral minimum that only a straight shake leaves. A curved one goes to an
+# estimator.
+PLAIN_LINE = 4.7
+# An estimate that spans this share of its support may have followed lines in the scene.
+FULL = 0.75
+SURE, CERTAIN = 0.7, 4.0  # the log odds to use a kernel, and to stop searching
 _GIVE = "--kernel gives one"
 
 
@@ -39,7 +43,7 @@ class Blur(NamedTuple):
     kernel: Array
     size: float  # pixels: a shake's length, a disk's radius, or a Gaussian's σ
     odds: float  # the log odds that undoing it gives a better picture
-    refusal: str | None = None  # why it is not believed
+    refusal: str | None = None  # why the kernel was rejected
     rough: bool = False  # an estimator's kernel, and not a formula's
 
     def facts(self) -> dict[str, str | float]:
@@ -48,8 +52,9 @@ class Blur(NamedTuple):
 
 
 def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0") -> Array:
-    """Estimate the kernel of grey or RGB pixels, up to `size` a side; a single 1 if none is
-    verified.
+    """Estimate the kernel of grey or RGB pixels, up to `size` a side.
+
+    If no kernel passes verification, the result is a single 1.
     """
     return find_blur(Photograph.within(pixels), size, estimator).kernel
 
@@ -83,9 +88,7 @@ def _none(refusal: str, odds: float = -np.inf) -> Blur:
 
 
 def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator[Blur]:
-    """Yield a fitted kernel of each kind. Their log odds were fitted to
-    benchmarks/blur_cases.py.
-    """
+    """Yield a fitted kernel of each kind, with log odds calibrated on benchmarks/blur_cases.py."""
     shorter = min(photo.pixels.shape[:2])
     bound = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
     region = best_region(photo.pixels, side := max(REGION, 6 * bound))
@@ -109,7 +112,7 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     line = fit_line(plane, bound)
     straight = [_as_straight(line, regions)] if line.length > LEAST_LINE else []
     yield from straight if line.depth > PLAIN_LINE else []
-    # In a wide square an estimate may pick up far-off least_island, which a narrow one leaves out.
+    # With a wide support an estimate may pick up distant specks, so a narrow one is tried too.
     narrow = [] if size or bound < 45 else [bound // 3]
     if (wide := shake(bound)) and narrow and wide.odds > SURE and _span(wide.kernel) > FULL * bound:
         wide = max(wide, shake(bound // 2) or wide, key=lambda blur: blur.odds)
@@ -123,7 +126,8 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
 def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
     e = examine(plane, kernel)
     across, along = spreads(kernel)
-    # A straight shake is the same turned round, so its zeros and the lack of edges must confirm it.
+    # A straight shake is symmetric, so the phase test cannot verify it. Its spectral zeros and the
+    # lack of sharp edges must.
     straight = across < min(along / 3.5, 2) and e.spectral_match > 0.95 and sharpest < 0.22
     phase = max(e.phase, USUAL_PHASE) if straight else e.phase
     ringing = 8.2 * e.steepening + 0.57 * e.clipping

@@ -18,8 +18,10 @@ from .pyramid import (
 )
 
 ROUNDS = 6
-CONTRAST = 0.22  # the picture's deviation is set to this, so that the prices suit any exposure
-FIRST_PRICE, LAST_PRICE = 0.015, 1e-3  # of an edge pixel: the strongest edges come first
+# The picture is scaled to this deviation, so that the L0 weights suit any exposure.
+CONTRAST = 0.22
+# The L0 weight falls between these, so that the strongest edges are used first.
+FIRST_PRICE, LAST_PRICE = 0.015, 1e-3
 
 
 def l0(blurred: Array, size: int) -> Array:

@@ -13,7 +13,7 @@ from sfarl_tf.kernels.convolution import roughness, spectrum
 from .window import best_region
 
 Gradients = tuple[Array, Array]
-ENOUGH = 480  # pixels of side that hold enough edges for a small kernel
+ENOUGH = 480  # a region of this side holds enough edges for a small kernel
 
 
 def gradients(x: Array) -> Gradients:

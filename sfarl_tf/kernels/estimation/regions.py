@@ -13,7 +13,7 @@ from .l0 import l0_from
 from .verification import examine, spectral_match
 from .window import best_region
 
-WINDOW = 360  # the side of what is fitted
+WINDOW = 360  # the side of the window that a kernel is fitted in
 LEAST_CONTRAST = 0.03
 CLEAR_RINGS = 0.6
 FITS = 0.18  # a kernel whose spectral match is this near 1 needs no refining
@@ -22,9 +22,7 @@ TRUST = 0.7  # a region holds fewer edges than the photograph, so its kernel is 
 
 
 def refined(plane: Array, blur: Blur) -> Array:
-    """Return this region's own kernel if the evidence favours it, and otherwise the
-    photograph's.
-    """
+    """Return this region's own kernel if the evidence favours it, or else the picture's."""
     side = len(blur.kernel)
     part = plane[best_region(plane, max(WINDOW, 5 * side))]
     if blur.kind == "softness" or part.std() < LEAST_CONTRAST or min(part.shape) < 3 * side:
@@ -36,7 +34,7 @@ def refined(plane: Array, blur: Blur) -> Array:
         return blur.kernel
     own = _in_line(l0_from(part, blur.kernel), blur.kernel)
     usual = on_canvas(blur.kernel, len(own))
-    # Left alone, a fit takes the region's own softness for shake. That shows as ringing.
+    # Unchecked, the fit takes the region's own softness for shake, which causes ringing.
     new, old = examine(part, own), examine(part, usual)
     calmer = new.overshoot < old.overshoot + 0.05 and new.clipping < old.clipping + 0.05
     truer = (

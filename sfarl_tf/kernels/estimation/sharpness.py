@@ -14,8 +14,10 @@ SUBJECT = 0.02  # the least share of the frame that counts as its subject
 
 
 def sharpness_map(pixels: Array) -> Array:
-    """For each block, the steepest step near it as a share of the contrast there, in whichever
-    of four directions that is least. About 0.55 at a sharp edge, and under 0.3 at a blurred one.
+    """Measure each block's sharpness: about 0.55 at a sharp edge, and under 0.3 at a blurred one.
+
+    It is the steepest step nearby as a share of the contrast there, in whichever of four directions
+    that is least.
     """
     rows = (len(pixels) - 2) // BLOCK * BLOCK
     bands = (pixels[top : top + 8 * BLOCK + 2] for top in range(0, rows, 8 * BLOCK))

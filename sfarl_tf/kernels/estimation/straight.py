@@ -17,9 +17,9 @@ BAND = 0.2  # cycles a pixel; beyond it there is mostly noise
 
 
 class Line(NamedTuple):
-    length: float  # as `motion` counts it, which is one more than the way that it moves
+    length: float  # in pixels, as `motion` takes it: the distance moved, plus one
     degrees: float
-    depth: float  # of its pit, over that of the next deepest
+    depth: float  # its cepstral minimum, relative to the next deepest
 
 
 def fit_line(plane: Array, most: int) -> Line:

@@ -14,14 +14,14 @@ from sfarl_tf.kernels.convolution import make_periodic, spectrum
 from .pyramid import Scale
 from .sharpness import pooled
 
-CAUTION = 0.02  # of the Wiener filter that tries a kernel
+CAUTION = 0.02  # the regularisation of the Wiener filter that tests a kernel
 
 
 class Evidence(NamedTuple):
-    spectral_match: (
-        float  # how far the spectrum dips where the kernel's does: near 1 if it blurred it
-    )
-    phase: float  # how much cleaner its edges come out than with it turned round, in every quarter
+    # How far the picture's spectrum dips where the kernel's does: near 1 for the true kernel.
+    spectral_match: float
+    # How much cleaner the edges come out than with the kernel turned by 180°, in every quarter.
+    phase: float
     steepening: float  # the log of what the gradients gain; far too much for a false kernel
     sparsity: float  # of the result's gradients
     clipping: float  # ringing beyond black and white, as a log
@@ -47,9 +47,7 @@ def examine(plane: Array, kernel: Array) -> Evidence:
 
 
 def _trials(plane: Array, kernel: Array) -> list[Array]:
-    """Return the plane, its Wiener restoration, and that with the kernel turned 180°; all
-    cropped.
-    """
+    """Return the plane, and its Wiener restorations with the kernel and with it turned 180°."""
     scale = Scale(plane, kernel, finest=True)
     blur, frame = scale.blur(kernel), min(len(kernel) // 2 + 2, min(plane.shape) // 6)
     undone = scale.spectrum / (abs(blur) ** 2 + CAUTION * scale.roughness)

@@ -12,7 +12,7 @@ from .pyramid import KernelFit, Scale, coarse_to_fine, divergence, gradients, ti
 
 ROUNDS = 6
 RIDGE = 0.3
-PRIOR = 2e-3  # how hard the latent picture is pulled to the chosen edges
+PRIOR = 2e-3  # the weight that pulls the latent picture to the selected edges
 
 
 def xu_jia(blurred: Array, size: int) -> Array:

@@ -40,7 +40,8 @@ def extend_boundary(
     def filtered(x: Tensor, response: Tensor) -> Tensor:
         return margin.inverse(margin.forward(x).scaled(response))
 
-    def dot(a: Tensor, b: Tensor) -> Tensor:  # a flat picture has no residual
+    # It is kept above zero, since a flat picture has no residual to divide by.
+    def dot(a: Tensor, b: Tensor) -> Tensor:
         return tf.reduce_sum(a * b, 1, keepdims=True) + 1e-2 / levels**2
 
     residual = -margin.inverse(fourier.forward(y).scaled(cost))
@@ -66,7 +67,7 @@ class _Margin:
         self.below = fourier.height - height, fourier.width
         self.beside, self.width = (height, fourier.width - width), width
         self.fourier = fourier
-        # The waves down a picture are a symmetric matrix, so its rows serve as its columns.
+        # The vertical DFT matrix is symmetric, so its rows serve as its columns.
         self.lower, self.upper = (
             [wave[rows] for wave in fourier.down] for rows in (slice(height, None), slice(height))
         )

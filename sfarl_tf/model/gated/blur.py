@@ -62,8 +62,9 @@ class BlurSpace(HaarSpace):
 
 @serializable
 class WienerStart(Layer):
-    """Starts from a strongly regularised Wiener filter. Memory holds how a weak one and y
-    differ.
+    """Starts from a strongly regularised Wiener filter.
+
+    The memory channels hold how a weakly regularised one, and y itself, differ from that.
     """
 
     def __init__(self, **kwargs: Any) -> None:

@@ -1,6 +1,4 @@
-"""The state of gated stages, [N, h, w, width]: the picture's Haar transform, and memory
-channels.
-"""
+"""The state of gated stages, [N, h, w, width]: a Haar transform, and memory channels."""
 
 import math
 from collections.abc import Callable
@@ -15,14 +13,13 @@ from sfarl_tf.model.borders import at_least, length
 from sfarl_tf.model.operators import Identity
 from sfarl_tf.model.stage import Problem, box
 
-# Haar's bands, scaled so that a photograph's come to about the range of the gates.
+# The Haar bands, scaled so that a photograph's coefficients span about the range of the gates.
 DETAIL = 9 * np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 BANDS = DETAIL / [[3], [1], [1], [1]]
 
 
 class HaarSpace:
-    """Space-to-depth: each 2×2 block of each opponent colour becomes its mean and three
-    differences.
+    """Space-to-depth: each 2×2 block of each opponent colour becomes a mean and 3 differences.
 
     A single plane takes the place of a colour picture's brightness, so a grey model can start from
     a colour model's weights.
@@ -50,13 +47,12 @@ class HaarSpace:
         return tf.nn.depth_to_space(tf.nn.conv2d(x, self.inverse_haar, 1, "VALID"), 2)
 
     def picture_of(self, image: Tensor) -> Callable[[Tensor], Tensor]:
-        """Return the map from a state to the result. The box constraint is applied there, in
-        pixels.
-        """
+        """Return the map from a state to the result, which also applies the box constraint."""
 
         def picture(x: Tensor) -> Tensor:
             x = self.inverse_transform(x)[:, : length(image, 1), : length(image, 2)] + 0.5
-            # Outside the box the true gradient is zero, and a model that strayed would stay there.
+            # Outside the box the true gradient is zero, so it is passed through, or a model that
+            # left the box could never return.
             return tf.grad_pass_through(lambda x: box(x, image))(x) if self.box else x
 
         return picture

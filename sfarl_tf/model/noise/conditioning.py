@@ -1,4 +1,4 @@
-"""How gated stages are given the noise model of `pictures/noise_model.py`."""
+"""How gated stages are given the noise model of `sfarl_tf/noise/noise_model.py`."""
 
 from dataclasses import dataclass
 from typing import Any

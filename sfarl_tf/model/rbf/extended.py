@@ -27,7 +27,7 @@ _CONDITIONS = {"fixed": 0, "given": 1, "estimated": CONDITIONS}
 @dataclass
 class Problem(stage.Problem):
     conditioning: Tensor  # [N, 1 + m]: ones, then numbers by which a model adapts its strength
-    before: Tensor = None  # x as the last stage found it
+    before: Tensor = None  # the previous stage's input, for momentum
 
 
 class Space(Planes):

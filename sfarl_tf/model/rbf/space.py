@@ -16,9 +16,7 @@ class Planes:
         self.least = (architecture.size - 1) * max(architecture.dilations) + 1
 
     def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
-        """Make the problem. A blurred y gets a boundary extension, unless the patch is
-        `periodic`.
-        """
+        """Make the problem. A blurred y gets a boundary extension, unless it is `periodic`."""
         image = inputs["image"]
 
         def picture(x: Tensor) -> Tensor:
