@@ -9,18 +9,19 @@ import sfarl_tf
 
 METHODS = {
     "SFARL": "from_preset fit_greedy focus stage_outputs estimate_noise first copy_terms export",
+    "Operator": "apply adjoint transposed start check_adjoint get_config",
     "Restorer": "for_task __call__",
 }
 HEAD = """# Python API
 
-Each name is imported from `sfarl_tf`. `restore`, `Restorer` and `SfarlError` need no TensorFlow;
-the rest need `pip install ".[train]"`. The examples assume `import numpy as np`. This page is made
-from the docstrings by `make api`."""
+Each name is imported from `sfarl_tf`. `restore`, `upscale`, `inpaint`, `Restorer` and `SfarlError`
+need no TensorFlow; the rest need `pip install ".[train]"`. The examples assume
+`import numpy as np`. This page is made from the docstrings by `make api`."""
 
 
 def section(title: str, thing: Any) -> Iterator[str]:
     yield title
-    if thing is not sfarl_tf.SfarlError:
+    if thing is not sfarl_tf.SfarlError and getattr(thing, "__init__", None) is not object.__init__:
         function = thing.__init__ if inspect.isclass(thing) else thing
         parameters = list(inspect.signature(function).parameters.values())
         plain = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
@@ -35,7 +36,7 @@ def section(title: str, thing: Any) -> Iterator[str]:
             yield "| Argument | Meaning |\n|---|---|\n" + "\n".join(
                 f"| `{name}` | {' '.join(text.split())} |" for name, text in rows
             )
-        elif heading in ("Returns", "Raises"):
+        elif heading in ("Returns", "Raises", "Attributes"):
             yield f"**{heading}:** {' '.join(body.split())}"
         else:
             yield paragraph

@@ -36,6 +36,7 @@ PAPER_FLOP = HEIGHT * WIDTH * 5 * (48 + 49) * 2 * 49 * 2
 def default_session(model: bytes | Path, image: Array) -> Callable[[], object]:
     session = onnxruntime.InferenceSession(model, providers=["CPUExecutionProvider"])
     given = {"image": image, "kernel": disk(7)[None, None], "sigma": np.full(1, 0.1, np.float32)}
+    given["mask"] = np.float32(image[:, :1] > 0.9)
     given["image"] = np.repeat(image, session.get_inputs()[0].shape[1] // image.shape[1], 1)
     feed = {value.name: given[value.name] for value in session.get_inputs()}
     return lambda: session.run(None, feed)
@@ -64,7 +65,11 @@ def beside_peers(folder: Path) -> None:
             PAPER: default_session(folder / "m.onnx", plane),
             "the same, `--no-strips`": default_session(folder / "whole.onnx", plane),
             "the same, TFLite": lambda: tflite(image=plane[0, ..., None]),
-            **{f"`{name}`": default_session(path, plane) for name, path in shipped().items()},
+            **{
+                f"`{name}`": default_session(path, plane)
+                for name, path in shipped().items()
+                if "upscale" not in name
+            },
             "limit": default_session(peers.product(SIDE), np.ones((1, 1, SIDE, SIDE), np.float32)),
         },
         rounds=9,
@@ -111,6 +116,11 @@ def photographs(folder: Path, height: int, width: int, *kinds: str) -> list[Path
     return [folder / f"{kind}.jpg" for kind in kinds]
 
 
+def reduced(path: Path, scale: int) -> Path:
+    Image.open(path).reduce(scale).save(small := path.with_stem(f"by-{scale}"), quality=90)
+    return small
+
+
 def beside_ffdnet(folder: Path) -> None:
     """FFDNet's time has no start-up, decoding or encoding in it. Ours has all three."""
     import peers
@@ -127,6 +137,8 @@ def beside_ffdnet(folder: Path) -> None:
         (f"deblur --kernel {SHAKE}", shaken),
         ("deblur", shaken),
         ("deblur", curved),
+        *((f"upscale --scale {scale}", reduced(noisy, scale)) for scale in (2, 4)),
+        ("upscale --kernel bicubic", reduced(noisy, 2)),
     ]:
         words = *command.split(), photo, "-o", folder / "out", "--overwrite"
         works[f"`sfarl {command} {photo.name}`"] = partial(measure, *words)
@@ -146,6 +158,7 @@ def by_size(folder: Path) -> None:
     kinds = {"noisy": "denoise", "rainy": "derain", "shaken": "deblur"}
     for path in photographs(folder, 4000, 6000, *kinds):
         rows.append(row(kinds[path.stem], path, f"24 MP, {path.stem}"))
+    rows.append(row("upscale", folder / "noisy.jpg", "24 MP, to 96"))
     scene = Image.open(folder / "noisy.jpg")
     for count in (50, 1000):
         (album := folder / f"album{count}").mkdir()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.export.onnx_graph import Graph
 
 rng = np.random.default_rng(0)
@@ -13,7 +14,9 @@ def _convolve(g: Graph, x: str, before: int, after: int) -> str:
 
 
 def _model(g: Graph, output: str, channels: int) -> bytes:
-    return g.model(("image",), (output,), channels).SerializeToString()
+    g("Identity", output, output="restored")
+    like = Architecture.of("restore", channels=channels)
+    return g.model(("image",), ("restored",), like).SerializeToString()
 
 
 def dncnn() -> bytes:

@@ -73,7 +73,7 @@ def export_model(
         if noise_input and "noise" not in a.inputs:
             raise UsageError("only a model with a noise estimator can have a noise input")
     metadata = Metadata.of(a, description, noise_input)
-    probes = signature.probes(metadata, size, kernel_size)
+    probes = signature.probes(model, metadata.inputs, size, kernel_size)
     # The reference runs on the CPU: a recent GPU multiplies in TF32, whose error exceeds the
     # tolerance.
     with tf.device("CPU"):
@@ -85,7 +85,7 @@ def export_model(
         return 255 * float(np.max(errors))
 
     slow = None
-    with atomic(path) as draft:
+    with naming(path), atomic(path) as draft:
         if kind == ".onnx":
             from . import to_onnx
 
@@ -97,7 +97,7 @@ def export_model(
         elif kind == ".tflite":
             from . import to_tflite
 
-            specs = input_specs(metadata.inputs, a.channels, size, kernel_size)
+            specs = input_specs(a, metadata.inputs, size, kernel_size)
             draft.write_bytes(to_tflite.convert(model, metadata, specs, float16))
             error = difference(to_tflite.runner(draft))
             slow = to_tflite.why_not_accelerated(draft, a)
@@ -106,7 +106,7 @@ def export_model(
 
             with ascii_scratch() as scratch:
                 to_saved_model.write(
-                    model, metadata, input_specs(metadata.inputs, a.channels), scratch / "model"
+                    model, metadata, input_specs(a, metadata.inputs), scratch / "model"
                 )
                 error = difference(to_saved_model.runner(scratch / "model"))
                 shutil.copytree(scratch / "model", draft)
@@ -122,7 +122,7 @@ def export_model(
 def _check_call(
     model: SFARL, path: Path, size: tuple[int, int] | None, kernel_size: int | None, float16: bool
 ) -> None:
-    kind, blurred = path.suffix.lower(), model.architecture.blurred
+    kind, blurred = path.suffix.lower(), "kernel" in model.architecture.inputs
     if not all(np.isfinite(weight).all() for weight in model.get_weights()):
         raise SfarlError("not written: the model's weights hold NaN or infinity")
     if kind != ".tflite" and (size or kernel_size or float16):

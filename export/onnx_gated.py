@@ -18,10 +18,10 @@ from sfarl_tf.model.gated.blur import BlurSpace, WienerStart
 from sfarl_tf.model.gated.space import HaarSpace
 from sfarl_tf.model.gated.term import OPEN, PooledFilters
 from sfarl_tf.model.noise.conditioning import NoiseSpace, NoiseStart
-from sfarl_tf.model.stage import no_fidelity
+from sfarl_tf.model.stage import no_fidelity, quadratic
 
 from . import onnx_noise
-from .onnx_graph import Graph, channels_first, shape
+from .onnx_graph import Graph, channels_first, shapes
 from .onnx_traced import channels_last, traced
 
 
@@ -34,7 +34,7 @@ def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
         g = Graph("t", inputs, stored)
         size = g("Shape", "image", start=2)
         if isinstance(space, NoiseSpace):
-            image = _on_grid(g, size, space.grid)
+            image = on_grid(g, size, space.grid)
             noise = onnx_noise.noise_in_use(g, model.noise_estimator, image, a.channels)
             given = onnx_noise.Conditioning(g, space, image, noise)
             y = g(
@@ -45,7 +45,7 @@ def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
         else:
             x = y = _start(g, space, size, "sigma" in a.inputs)
         for number, stage in enumerate(model.stages, 1):
-            step, name = _term(g, stage.regularizer.filters, x, -1), stage_tensor(number)
+            step, name = term(g, stage.regularizer.filters, x, -1), stage_tensor(number)
             if stage.fidelity is no_fidelity:
                 x = g("Add", step, x, output=name)
                 continue
@@ -53,8 +53,10 @@ def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
                 _inverse_transform(g, space, x, 0, f"plane_{number}")
                 kernel = channels_first(-stage.weight * space.step_transform)
                 pull = g("Conv", f"pull_{number}", kernel, strides=[2, 2])
+            elif stage.fidelity is quadratic:
+                pull = g("Mul", g("Sub", y, x), stage.weight.numpy())
             else:
-                pull = _term(g, stage.fidelity.filters, g("Sub", x, y), -stage.weight)
+                pull = term(g, stage.fidelity.filters, g("Sub", x, y), -stage.weight)
             x = g("Add", pull, g("Add", step, x), output=name)
         if isinstance(space, NoiseSpace):
             x = given.result(g("Sub", _inverse_transform(g, space, x, 0), amplified))
@@ -73,7 +75,7 @@ def _start(g: Graph, space: HaarSpace, size: str, non_blind: bool) -> str:
         planes, haar = "wiener", space.start_transform
         conditioning, hints = g("Unsqueeze", "conditioning", [2, 3]), space.hints
     else:
-        planes, haar = g("Sub", _on_grid(g, size, space.grid), 0.5), space.haar
+        planes, haar = g("Sub", on_grid(g, size, space.grid), 0.5), space.haar
         if not non_blind:
             return g("Conv", planes, channels_first(haar), strides=[2, 2])
         conditioning, hints = g("Sqrt", g("Reshape", "sigma", [-1, 1, 1, 1])), space.hint[None]
@@ -108,12 +110,14 @@ def _fourier_parts(model: SFARL) -> onnx.GraphProto:
             pulls.append(tf.expand_dims(operator.to_plane(residual), 1))
         return [tf.stack(start.planes(problem), 1), problem.conditioning, *pulls]
 
-    inputs = {name: shape(name) for name in ["image", "kernel", *(f"plane_{t}" for t in stages)]}
+    known = shapes(model.architecture)
+    inputs = {name: known[name] for name in ("image", "kernel")}
+    inputs |= {f"plane_{t}": known["image"] for t in stages}
     return traced(parts, inputs, ["wiener", "conditioning", *(f"pull_{t}" for t in stages)])
 
 
-def _on_grid(g: Graph, size: str, grid: int) -> str:
-    """Pad the image to a multiple of `grid`, as `HaarSpace.on_grid` does."""
+def on_grid(g: Graph, size: str, grid: int) -> str:
+    """Pad the image to a multiple of `grid`, as `borders.on_grid` does."""
 
     def padded(x: str, more: str, mode: str) -> str:
         return g("Pad", x, g("Concat", [0] * 6, more, axis=0), mode=mode)
@@ -123,7 +127,7 @@ def _on_grid(g: Graph, size: str, grid: int) -> str:
     return padded(x, g("Mod", g("Neg", least), grid), "reflect")
 
 
-def _term(g: Graph, filters: PooledFilters, x: str, weight: Any) -> str:
+def term(g: Graph, filters: PooledFilters, x: str, weight: Any) -> str:
     def convolve(x: str, kernel: Any, *bias: Any) -> str:
         return g("Conv", x, g.weights(kernel), *bias, pads=[len(kernel) // 2] * 4)
 

@@ -7,17 +7,23 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.config.metadata import ESTIMATE
 from sfarl_tf.noise.noise_model import PRIOR, SIZE
 
 OPSET, IR_VERSION = 18, 8
 
 
-def shape(name: str, channels: int = 1) -> list[str | int]:
-    """Return the ONNX shape of an exported model's input or output. A word stands for any size."""
-    given: dict[str, list[str | int]] = {"kernel": ["K", 1, "h", "w"], "sigma": ["S"]}
-    given |= {"noise": ["S", SIZE], "prior": ["P", len(PRIOR)], ESTIMATE: ["N", SIZE]}
-    return given.get(name, ["N", channels, "H", "W"])
+def shapes(a: Architecture) -> dict[str, list[str | int]]:
+    """Return the ONNX shapes of a model's inputs and outputs. A word stands for any size."""
+    of_x = {side: side if a.geometry.scale == 1 else f"restored_{side}" for side in "HW"}
+    table: dict[str, list[Any]] = {"image": ["N", a.geometry.channels, "H", "W"]}
+    for name, shape in a.geometry.inputs.items():
+        sizes = [of_x.get(n, n) or f"{name}_{axis}" for axis, n in enumerate(shape)]
+        table[name] = ["N", *(sizes[2:] + sizes[:2] if len(sizes) == 3 else sizes)]
+    table |= {"kernel": ["K", 1, "h", "w"]} if a.blurred else {"sigma": ["S"]}
+    table |= {"noise": ["S", SIZE], "prior": ["P", len(PRIOR)], ESTIMATE: ["N", SIZE]}
+    return table | {"restored": ["N", a.channels, *of_x.values()]}
 
 
 def channels_first(kernel: Any) -> Any:
@@ -74,10 +80,10 @@ class Graph:
         return helper.make_graph(self.nodes, self.prefix, inputs, outputs, self.constants)
 
     def model(
-        self, inputs: tuple[str, ...], outputs: tuple[str, ...], channels: int
+        self, inputs: tuple[str, ...], outputs: tuple[str, ...], a: Architecture
     ) -> onnx.ModelProto:
         ins, outs = (
-            [helper.make_tensor_value_info(n, TensorProto.FLOAT, shape(n, channels)) for n in names]
+            [helper.make_tensor_value_info(n, TensorProto.FLOAT, shapes(a)[n]) for n in names]
             for names in (inputs, outputs)
         )
         opset = [helper.make_opsetid("", OPSET)]

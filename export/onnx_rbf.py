@@ -19,7 +19,7 @@ from sfarl_tf.config.metadata import stage_tensor
 from sfarl_tf.model import SFARL, borders, implementations
 from sfarl_tf.model.rbf.term import RbfTerm
 
-from .onnx_graph import Graph, shape
+from .onnx_graph import Graph, shapes
 from .onnx_traced import channels_last, traced
 
 MARKER = "PyFuncStateless"  # stands for a term while tf2onnx works; it is never run
@@ -57,7 +57,7 @@ def _outline(model: SFARL) -> tuple[onnx.GraphProto, list[RbfTerm]]:
         problem, steps = model.unroll([channels_last(x) for x in inputs])
         return [tf.expand_dims(tf.squeeze(problem.picture(steps[-1]), 3), 1), *steps]
 
-    inputs = {name: shape(name) for name in model.architecture.inputs}
+    inputs = {name: shapes(model.architecture)[name] for name in model.architecture.inputs}
     outputs = ["restored", *(stage_tensor(t + 1) for t in range(len(model.stages)))]
     with implementations.using(implementations.Implementation(marked)):
         return traced(channels_first, inputs, outputs, custom_ops={MARKER: "sfarl"}), terms

@@ -9,22 +9,29 @@ import tensorflow as tf
 import tf2onnx
 
 from .onnx_graph import OPSET
+from .portable import lacks, portable
 
 
 def traced(
     function: Callable[..., list[tf.Tensor]],
     inputs: Mapping[str, Sequence[str | int]],
     outputs: Sequence[str],
+    rewrite: bool = False,
     **options: Any,
 ) -> onnx.GraphProto:
-    """Convert a function with tf2onnx. In the shapes of `inputs`, a word stands for any size."""
+    """Convert a function with tf2onnx. In the shapes of `inputs`, a word stands for any size.
+
+    With `rewrite`, the function may hold a user's own operations.
+    """
     specs = [
         tf.TensorSpec([n if isinstance(n, int) else None for n in shape], name=name)
         for name, shape in inputs.items()
     ]
-    logging.getLogger("tf2onnx").setLevel(logging.ERROR)  # it warns of every dynamic shape
-    function = tf.function(function, autograph=False)
+    logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)  # it warns of every dynamic shape
+    function = tf.function(portable(function, specs) if rewrite else function, autograph=False)
     graph = tf2onnx.convert.from_function(function, specs, OPSET, **options)[0].graph
+    if rewrite and (lacking := {n.op_type for n in graph.node if not onnx.defs.has(n.op_type)}):
+        raise lacks("ONNX", lacking)
     kept = dict(zip((value.name for value in graph.output), outputs, strict=True))
     _shorten_names(graph, kept | {name: name for name in (*inputs, "")})
     return graph
@@ -44,5 +51,8 @@ def _shorten_names(graph: onnx.GraphProto, names: dict[str, str]) -> None:
     for node in graph.node:
         node.name = ""
         node.input[:], node.output[:] = map(short, list(node.input)), map(short, list(node.output))
-    for constant in graph.initializer:
-        constant.name = short(constant.name)
+        for branch in (attribute.g for attribute in node.attribute if attribute.HasField("g")):
+            _shorten_names(branch, names)
+    for values in (graph.initializer, graph.input, graph.output):
+        for value in values:
+            value.name = short(value.name)

@@ -12,17 +12,17 @@ from sfarl_tf.config.metadata import Metadata
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
 
-from . import onnx_gated, onnx_rbf
+from . import onnx_gated, onnx_measured, onnx_rbf
 
 
 def variants(model: SFARL, metadata: Metadata, strips: bool) -> Iterator[bytes]:
     """Yield the file's bytes in several forms, from the smallest and fastest to the most exact."""
-    gated = model.architecture.term == "gated"
-    graphs = (
-        onnx_gated.variants(model, metadata.inputs) if gated else onnx_rbf.variants(model, strips)
-    )
+    if (a := model.architecture).term == "rbf":
+        graphs = onnx_rbf.variants(model, strips)
+    else:
+        graphs = (onnx_measured if a.measured else onnx_gated).variants(model, metadata.inputs)
     for graph in graphs:
-        proto = graph.model(metadata.inputs, metadata.outputs, metadata.channels)
+        proto = graph.model(metadata.inputs, metadata.outputs, a)
         proto.producer_name, proto.producer_version = "sfarl-tf", __version__
         onnx.helper.set_model_props(proto, metadata.to_strings())
         onnx.checker.check_model(proto, full_check=True)

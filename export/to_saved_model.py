@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import tensorflow as tf
-from tensorflow.python.framework.convert_to_constants import convert_variables_to_constants_v2
 
 from sfarl_tf.config.metadata import SAVED_MODEL_FILE, Metadata
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
 
+from .portable import frozen, portable
 from .signature import outputs
 
 
@@ -19,11 +19,10 @@ def write(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], folder: 
     def results(*inputs: tf.Tensor) -> list[tf.Tensor]:
         return outputs(model, dict(zip(metadata.inputs, inputs, strict=True)))
 
-    traced = tf.function(results, autograph=False)
-    frozen = convert_variables_to_constants_v2(traced.get_concrete_function(*specs))
+    graph = frozen(portable(results, specs) if model.architecture.measured else results, specs)
 
     def serve(*inputs: tf.Tensor) -> dict[str, tf.Tensor]:
-        return dict(zip(metadata.outputs, tf.nest.flatten(frozen(*inputs)), strict=True))
+        return dict(zip(metadata.outputs, tf.nest.flatten(graph(*inputs)), strict=True))
 
     module: Any = tf.Module()
     module.serve = tf.function(serve, input_signature=specs, autograph=False)

@@ -1,6 +1,7 @@
 """Export to TFLite, with built-in operators only."""
 
 import json
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
 
 from . import to_saved_model
+from .portable import lacks
 
 # Those of our operators that LiteRT's GPU accelerator takes, as tests/export/test_phone.py shows.
 ACCELERATED = """ADD AVERAGE_POOL_2D CONCATENATION CONV_2D DEPTH_TO_SPACE DEQUANTIZE MAXIMUM MINIMUM
@@ -31,7 +33,12 @@ def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float1
         if float16:
             converter.optimizations = [tf.lite.Optimize.DEFAULT]
             converter.target_spec.supported_types = [tf.float16]
-        flat = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
+        try:
+            flat = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
+        except Exception as error:  # the converter's own class is not public
+            if not (lacking := set(re.findall(r"'tf\.(\w+)' op", str(error)))):
+                raise
+            raise lacks("TFLite", lacking) from error
 
     # The converter lists inputs and outputs in no set order, and apps address them by number.
     graph = flat.subgraphs[0]

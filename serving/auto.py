@@ -115,6 +115,8 @@ def _named(names: Kinds) -> set[str]:
 class AutoRestorer:
     """Undoes degradations in reverse order of their arising: rain, noise, then blur."""
 
+    scale, bands = 1, 0
+
     def __init__(
         self,
         kinds: Sequence[str],
@@ -221,6 +223,6 @@ def open_restorer(
     task: str, model: str | bytes | None, settings: dict[str, Any]
 ) -> Restorer | AutoRestorer:
     """Make the restorer that the command named `task` uses."""
-    if task not in TASKS:
+    if task not in TASKS and not model:
         return AutoRestorer(**settings)
     return Restorer(model, **settings) if model else Restorer.for_task(task, **settings)

@@ -15,8 +15,9 @@ from sfarl_tf.config.tables import match_spelling, suggestion
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io import Picture
 from sfarl_tf.io.files import PathLike
-from sfarl_tf.io.metadata import exif
-from sfarl_tf.io.pixels import Array, is_grey
+from sfarl_tf.io.masks import blanked, load_mask
+from sfarl_tf.io.metadata import exif, resolution
+from sfarl_tf.io.pixels import Array, is_grey, repeated
 from sfarl_tf.io.transparency import fill_hidden
 from sfarl_tf.kernels import load_kernel
 
@@ -26,6 +27,7 @@ from .runtime.session import Model, Session
 from .runtime.workers import WorkerShare
 from .tasks import TASKS, Hints, Restored, Task
 from .tasks.applying import Strength, apply, keep_in_range
+from .tasks.upscale import within_neighbours
 
 
 class _Live(NamedTuple):
@@ -79,7 +81,7 @@ class Restorer:
         last = depth(self._model.name, stages, self.metadata.stages)
         self._stages = None if last == self.metadata.stages else last
         self._open = partial(Session, device=device, threads=threads)
-        self._task = TASKS.get(self.metadata.task) or Task()
+        self._task = _task_of(self.metadata)
         self._chooses = False  # whether the task picks a shipped model for each picture
         self._start()
 
@@ -118,6 +120,16 @@ class Restorer:
         return self._sessions[self._model.name].workers
 
     @property
+    def scale(self) -> int:
+        """How many times as high and wide a result is; 0 for any other relation."""
+        return self.metadata.scale
+
+    @property
+    def bands(self) -> int:
+        """The channels that the model takes all at once; 0 if it takes any grey or RGB photo."""
+        return self.metadata.channels * self.metadata.takes_bands
+
+    @property
     def _sessions(self) -> dict[str, Session]:
         if self._live.process != os.getpid():
             self._start()
@@ -130,36 +142,56 @@ class Restorer:
         kernel: PathLike | Array | None = None,
         sigma: float | None = None,
         axes: str | None = None,
+        mask: Any = None,
     ) -> Photo:
         """Restore one photo. Whatever is not given of its degradation is estimated.
 
         Args:
-            photo: A PIL image; an array `[H, W]`, or `[H, W, C]` with 1, 3 or 4 channels; or a
-                picture file's bytes.
+            photo: A PIL image; an array `[H, W]`, or `[H, W, C]` with 1, 3 or 4 channels, or
+                as many as the model was made for; or a picture file's bytes.
             kernel: The blur, as an array, a file, or a formula such as "disk:7".
             sigma: The noise, in grey levels of 0..255.
             axes: The names of a stack's axes, such as "ZCYX".
+            mask: The pixels to fill, as a path, an image or an array in which they are white.
 
         Returns:
             A photo of the same kind, in the same units.
 
         Raises:
-            SfarlError: If the photo cannot be read, or the model takes no such `kernel` or `sigma`.
+            SfarlError: If the photo cannot be read, or the model takes no such input.
         """
         name = None if isinstance(kernel, np.ndarray | list) else str(kernel)
         hints = Hints(sigma, None if kernel is None else load_kernel(kernel), name)
+        hints = replace(hints, mask=None if mask is None else load_mask(mask))
         return restore_photo(self, photo, hints, axes)
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         """Restore a picture in its own units, and say what was found in it."""
-        hints = _with_prior(hints, picture)
+        hints, filled = _with_prior(hints, picture), hints.mask is not None and hints.mask.any()
+        if filled and self._strength != (1, 1):
+            raise UsageError("a mask is filled in full, so it takes no strength")
+        if hints.mask is not None:
+            picture = replace(picture, pixels=blanked(picture.pixels, hints.mask))
         if units := units_for(pixels := picture.pixels, hints, self.metadata):
             restored = in_true_units(self._treat, picture, hints, units, self._task.keeps_means)
         else:
             restored = self._treat(picture, hints)
         if restored.changed:
             keep_in_range(pixels, restored.picture.pixels)
-        return restored
+        if restored.picture.pixels.shape[:2] != pixels.shape[:2]:
+            restored = restored._replace(picture=self._resized(restored.picture))
+        return restored._replace(changed=bool(restored.changed or filled))
+
+    def _resized(self, picture: Picture) -> Picture:
+        """Fit the alpha and the metadata to the new pixels."""
+        picture = resolution.enlarged(picture, self.scale) if self.scale else picture
+        if (alpha := picture.alpha) is None:
+            return picture
+        if self.metadata.task != "upscale" or self.bands or alpha.min() == alpha.max():
+            return replace(picture, alpha=repeated(alpha, picture.pixels.shape[:2]))
+        hints = Hints(sigma=0 if self.metadata.takes("sigma") else None)
+        enlarged = self._treat(Picture(alpha), hints).picture.pixels
+        return replace(picture, alpha=within_neighbours(enlarged, alpha))
 
     def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
         """The noise model of a frame, for its neighbours to share; None if it would use none."""
@@ -173,7 +205,8 @@ class Restorer:
 
     def _as_seen(self, pixels: Array) -> Array:
         """Treat grey that was saved as RGB as grey, so that both files give the same result."""
-        grey = pixels.ndim == 3 and self.metadata.plane != "studio-luma" and is_grey(pixels)
+        as_they_are = self.metadata.plane == "studio-luma" or self.bands > 1
+        grey = pixels.ndim == 3 and not as_they_are and is_grey(pixels)
         return pixels[..., 0] if grey else pixels
 
     def _treat(self, picture: Picture, hints: Hints) -> Restored:
@@ -189,7 +222,7 @@ class Restorer:
         if hints.kinds is not None and not hints.kinds & treatment.findings.degradations.keys():
             treatment = replace(treatment, restore=None)
         turn, result = WorkerShare(treatment.session.workers, self._live.free), pixels
-        if treatment.restore and any(self._strength):
+        if treatment.restore and (any(self._strength) or self.scale != 1):
             result = apply(treatment, pixels, turn, self._strength, self._tile)
             if not hints.one_of_many:
                 treatment = self._task.review(pixels, result, treatment)
@@ -209,6 +242,14 @@ class Restorer:
         return sessions[name]
 
 
+def _task_of(model: Metadata) -> Task:
+    """A task's diagnosis is for its usual operator and pictures. Any other model is only run."""
+    if "mask" in model.inputs:
+        return TASKS["inpaint"]
+    usual = not model.takes_bands and (model.scale == 1 or model.task == "upscale")
+    return TASKS[model.task] if usual and model.task in TASKS.keys() - {"inpaint"} else Task()
+
+
 def _hidden(picture: Picture) -> Array | None:
     """The fully transparent pixels. An alpha that is zero throughout is only padding."""
     alpha = picture.alpha
@@ -221,17 +262,20 @@ def _with_prior(hints: Hints, picture: Picture) -> Hints:
 
 
 def check_hints(hints: Hints, name: str, model: Metadata) -> None:
-    for key, value in (("kernel", hints.kernel), ("sigma", hints.sigma)):
+    for key, value in (("kernel", hints.kernel), ("sigma", hints.sigma), ("mask", hints.mask)):
         if value is not None and not model.takes(key):
             raise UsageError(f"{name} takes no {key}")
+    if hints.mask is None and model.takes("mask"):
+        raise UsageError(f"{name} needs a mask")
     if hints.sigma is not None and not 0 <= hints.sigma <= 255:
         raise UsageError(f"sigma must be from 0 to 255, not {hints.sigma}")
 
 
 def _with_pixels(picture: Picture, pixels: Array, hidden: Array | None) -> Picture:
     """Return the picture with new pixels, or the very same object if nothing has changed."""
-    pixels = pixels if pixels.ndim == picture.pixels.ndim else np.dstack([pixels] * 3)
-    if hidden is not None:
+    if pixels.ndim == 2 and picture.pixels.shape[2:] == (3,) and is_grey(picture.pixels):
+        pixels = np.dstack([pixels] * 3)
+    if hidden is not None and pixels.shape == picture.pixels.shape:
         pixels[hidden] = picture.pixels[hidden]
     same = all(np.array_equal(pixels[::n], picture.pixels[::n]) for n in (16, 1))
     return picture if same else replace(picture, pixels=pixels)

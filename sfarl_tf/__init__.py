@@ -15,32 +15,39 @@ __path__ = [*extend_path(__path__, __name__), str(Path(__file__).with_name("move
 __version__ = "0.1.0"
 __all__ = [
     "SFARL",
+    "Blur",
+    "Downsample",
+    "Identity",
     "LogMSE",
+    "Mask",
+    "Mosaic",
     "NegativeSSIM",
+    "Operator",
     "Restorer",
     "SfarlError",
     "Stage",
     "Term",
     "export_model",
+    "inpaint",
     "learn_from_noisy",
     "load_model",
     "load_pairs",
+    "load_photos",
     "restore",
+    "upscale",
 ]
 
 # Each name loads on first use, so that serving never imports TensorFlow.
 _HOMES = {
-    "SFARL": "model",
-    "Stage": "model",
-    "Term": "model",
-    "load_model": "model",
+    **dict.fromkeys(["SFARL", "Stage", "Term", "load_model"], "model"),
+    **dict.fromkeys(["Operator", "Identity", "Blur", "Downsample", "Mask", "Mosaic"], "model"),
+    **dict.fromkeys(["Restorer", "restore", "upscale", "inpaint"], "serving"),
     "LogMSE": "training.losses",
     "NegativeSSIM": "training.losses",
     "load_pairs": "training.data.datasets",
+    "load_photos": "training.data.datasets",
     "learn_from_noisy": "training.self_supervised.learning",
     "export_model": "export",
-    "Restorer": "serving",
-    "restore": "serving",
     "SfarlError": "errors",
 }
 
@@ -51,7 +58,7 @@ def _load(name: str) -> Any:
     from .errors import naming_extras
 
     with naming_extras(name):
-        if name not in ("Restorer", "restore", "SfarlError"):
+        if _HOMES[name] not in ("serving", "errors"):
             import_module(".model", __name__)  # first, since it checks Keras's backend
             import_module(".training.losses", __name__)  # a saved model may be compiled with one
         return getattr(import_module(f".{_HOMES[name]}", __name__), name)
@@ -60,9 +67,20 @@ def _load(name: str) -> Any:
 if TYPE_CHECKING:
     from .errors import SfarlError
     from .export import export_model
-    from .model import SFARL, Stage, Term, load_model
-    from .serving import Restorer, restore
-    from .training import LogMSE, NegativeSSIM, learn_from_noisy, load_pairs
+    from .model import (
+        SFARL,
+        Blur,
+        Downsample,
+        Identity,
+        Mask,
+        Mosaic,
+        Operator,
+        Stage,
+        Term,
+        load_model,
+    )
+    from .serving import Restorer, inpaint, restore, upscale
+    from .training import LogMSE, NegativeSSIM, learn_from_noisy, load_pairs, load_photos
 else:
     __getattr__ = _load
 

@@ -60,7 +60,7 @@ SHAKE = Shake((15, 15)).kernel(np.random.default_rng(3))
 
 
 def shaken(plane, kernel=SHAKE):
-    """BlurProblem as in a camera, where light from beyond the frame comes in."""
+    """Blur as in a camera, where light from beyond the frame comes in."""
     blurred = signal.fftconvolve(plane, kernel, "valid")
     top, left = (n // 2 for n in kernel.shape)
     noise = np.random.default_rng(0).normal(0, 0.004, blurred.shape)
@@ -109,6 +109,7 @@ def inputs_for(model, count=2, height=19, width=26):
         "image": planes + rng.normal(0, 0.02, planes.shape).clip(0, 1),
         "kernel": rng.random((count, 3, 4, 1)),
         "sigma": rng.uniform(0.05, 0.15, count),
+        "mask": rng.random((count, height, width, 1)) < 0.2,
     }
     return {
         name: given[name].astype(np.float32) for name in model.architecture.inputs if name in given

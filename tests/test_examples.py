@@ -1,3 +1,5 @@
+import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -77,3 +79,11 @@ def test_the_web_page_matches_python(engine, flags, tmp_path, browse):
     assert all(
         r.method == "GET" and r.url.removeprefix("blob:").startswith(page.url) for r in requests
     )
+
+
+def test_an_operator_of_ones_own_trains_and_exports(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["own_operator.py", str(tmp_path), "12"])
+    runpy.run_path(str(ROOT / "examples/own_operator.py"))
+    before, after = map(float, re.findall(r"([\d.]+) dB", capsys.readouterr().out))
+    assert after > before
+    assert all((tmp_path / name).exists() for name in ("smear.onnx", "smear.tflite", "smear"))

@@ -13,7 +13,7 @@ from sfarl_tf import Restorer, load_model
 from sfarl_tf.training.recipe import read_recipe
 from sfarl_tf.training.resolved import resolved_config
 
-V1, V2 = FIXTURES / "v1", FIXTURES / "v2"
+V1, V2, V3 = (FIXTURES / f"v{version}" for version in (1, 2, 3))
 
 
 def stored(kind):
@@ -87,3 +87,24 @@ def test_a_report_has_all_that_it_had_in_version_1(tmp_path, sfarl):
     assert new["version"] == old["version"]
     for was, now in ((old, new), (old["files"][0], new["files"][0])):
         assert all(type(now[key]) is type(value) for key, value in was.items())
+
+
+@pytest.mark.parametrize("kind", ["estimating", "operator"])
+def test_version_3_models(kind):
+    inputs = dict(np.load(V3 / f"{kind}.npz"))
+    restored = inputs.pop("restored")
+    assert largest_difference(load_model(V3 / f"{kind}.keras")(inputs).numpy(), restored) < 1e-4
+    served = Restorer(V3 / f"{kind}.onnx")(inputs["image"][0])
+    assert largest_difference(served, restored[0].clip(0, 1)) < 1e-3
+
+
+def test_a_version_3_recipe():
+    recipe = read_recipe(V3 / "recipe.toml")
+    assert recipe.architecture().geometry.scale == 3 and recipe.schedule.steps == 10
+    assert [entry.share for entry in recipe.degradation] == [1.5, 0.5]
+
+
+def test_a_version_1_ledger_knows_its_result(tmp_path, sfarl):
+    folder = shutil.copytree(V3 / "ledger", tmp_path / "ledger")
+    said = sfarl("denoise", folder / "a.png", "-o", folder / "out")
+    assert "1 skipped" in said.err and "in the way" not in said.err

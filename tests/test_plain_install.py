@@ -8,6 +8,7 @@ import pytest
 from helpers import FIXTURES, largest_difference, load, noisy, photo, save
 
 from sfarl_tf.config.shipped import shipped
+from sfarl_tf.serving.runtime.session import Model
 
 PYTHON = os.environ.get("SFARL_PLAIN_PYTHON")
 pytestmark = pytest.mark.skipif(not PYTHON, reason="`make test-lowest` makes its environment")
@@ -23,9 +24,9 @@ def plain(*arguments):
 
 @pytest.mark.parametrize("model", [*shipped(), FIXTURES / "v1/m.onnx"], ids=str)
 def test_every_model_gives_the_same_picture(model, tmp_path, sfarl):
-    task = next((t for t in ("denoise", "derain") if t in str(model)), "deblur")
-    task = task if model in shipped() else "derain"
-    options = ["--model", model, "--stages", 2, *(["--kernel", "disk:2"] * (task == "deblur"))]
+    task, mask = Model(model).metadata.task, save(NOISY[..., 0] > 230, tmp_path / "mask.png")
+    given = {"deblur": ["--kernel", "disk:2"], "inpaint": ["--mask", mask]}
+    options = ["--model", model, "--stages", 2, *given.get(task, [])]
     source = save(NOISY, tmp_path / "a.png")
     plain(task, source, "-o", tmp_path / "b.png", *options)
     sfarl(task, source, "-o", tmp_path / "c.png", *options)

@@ -12,12 +12,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sfarl_tf.config.architecture import OPTIONS, Architecture, Task
+from sfarl_tf.config.architecture import OPTIONS, PAPER_TASKS, Architecture, Task
 from sfarl_tf.config.keras_file import read_architecture
 from sfarl_tf.config.tables import Range, bounded, build, match_keys
 from sfarl_tf.errors import UsageError, check_version, naming
+from sfarl_tf.io import picture_size
+from sfarl_tf.io.bands import count_bands
 from sfarl_tf.io.files import as_typed, read_text
-from sfarl_tf.io.pairing import pictures_in
+from sfarl_tf.io.pairing import find_pairs, pictures_in
 from sfarl_tf.kernels import is_formula
 
 from .data.mix import MixEntry
@@ -26,7 +28,7 @@ from .self_supervised.pieces import read_pieces
 FORMAT_VERSION = 3
 PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init", "noise_estimator")
 # The keys of `[model]` that may differ from those of `init`.
-CHANGEABLE = ("plane", "stages", "fidelity_stages", "filters", "noise", "trained_on")
+CHANGEABLE = ("plane", "stages", "fidelity_stages", "filters", "noise", "trained_on", "scale")
 _TEXT = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""  # a string or a comment
 _TEXT_OR_TRUTH = re.compile(rf"(?i){_TEXT}|\b(true|false)\b")
 _TEXT_OR_SPACE = re.compile(rf"{_TEXT}|([^\S\n]|[\u200b\ufeff])")
@@ -119,7 +121,7 @@ class Recipe:
         if "task" in self.model:
             raise UsageError("task belongs at the top, not in [model]")
         if not self.init:
-            Architecture.of(self.task, **self.model)
+            self.architecture()
         if self.estimates and not (self.degradation and self.degradation[0].shake):
             raise UsageError("[estimates] needs [degradation.shake] in the first degradation")
         if self.data.noisy and not (self.task == "denoise" and self.init):
@@ -128,6 +130,18 @@ class Recipe:
             raise UsageError("the noise estimator learns from data.photos and a [degradation]")
         if self.data.photos and not self.degradation:
             raise UsageError("data.photos needs a [degradation]")
+
+    def architecture(self) -> Architecture:
+        """Return the model's architecture. A mask stands in for an operator of the user's own."""
+        if self.init:
+            return replace(read_architecture(self.init), **self.model)
+        own = {"operator": "mask"} if names_code(self.model.get("operator")) else {}
+        return Architecture.of(self.task, **self.model | own)
+
+
+def names_code(value: object) -> bool:
+    """Whether a recipe's value is "module:name"."""
+    return isinstance(value, str) and ":" in value
 
 
 @dataclass(frozen=True)
@@ -190,7 +204,9 @@ def _parse(text: str) -> dict[str, Any]:
 def _plain_model(table: dict[str, Any]) -> dict[str, Any]:
     """Normalise the spelling of [model], whose keys and words are all in lower case."""
     table = match_keys(table, ["task", *OPTIONS], "model.")
-    return {key: v.lower() if isinstance(v, str) else v for key, v in table.items()}
+    return {
+        key: v.lower() if isinstance(v, str) and ":" not in v else v for key, v in table.items()
+    }
 
 
 def _rooted(recipe: Recipe, folder: Path) -> Recipe:
@@ -228,16 +244,31 @@ def noisy_recipe(noisy: str, init: str | None = None) -> Recipe:
     return Recipe("denoise", init=init, data=Data(noisy=noisy, batch=8), schedule=schedule)
 
 
-def pairs_recipe(task: Task, kernels: bool, init: str | None = None) -> Recipe:
+def pairs_recipe(
+    task: Task, kernels: bool, init: str | None = None, pairs: tuple[Path, Path] | None = None
+) -> Recipe:
     """The recipe for `--pairs`, with the settings that learn fastest from unknown pairs."""
+    model = _called_for(task, *pairs) if pairs and not init else {}
     data = Data(patch=96, batch=2, chroma=0.3) if kernels else Data(chroma=0.3)
     schedule = Schedule(minutes=10, greedy_share=0.1, learning_rate=0.0025 if init else 0.01)
-    if init and read_architecture(init).term == "gated":
+    if model or (init and read_architecture(init).term == "gated"):
         schedule = replace(schedule, optimizer="muon", beta_1=0.93, precision="bfloat16")
-        data = Data(batch=8)
-    if init:
-        return Recipe(task, init=init, data=data, schedule=schedule)
-    model: dict[str, Any] = {"stages": 5, "dilations": [1, 2, 1, 2, 1], "rbfs": 31, "spacing": 20}
+        scale = model.get("scale") or (read_architecture(init).geometry.scale if init else 1)
+        data = Data(batch=8, patch=32 * max(scale, 2))
+    if init or model:
+        return Recipe(task, init=init, data=data, model=model, schedule=schedule)
+    model = {"stages": 5, "dilations": [1, 2, 1, 2, 1], "rbfs": 31, "spacing": 20}
     model |= {"regularizer_filters": 24, "fidelity_filters": 24, "inverse": kernels}
     model |= dict.fromkeys(["untied", "sequential", "quadratic", "momentum"], True)
     return Recipe(task, data=data, model=model, schedule=schedule)
+
+
+def _called_for(task: Task, degraded: Path, clean: Path) -> dict[str, Any]:
+    """The options of a gated model, if the task or the first pair's bands or sizes call for one."""
+    small, large = next(iter(find_pairs(degraded, clean)[0].items()))
+    model: dict[str, Any] = {} if task in PAPER_TASKS else {"term": "gated"}
+    if bands := count_bands(large):
+        model |= {"channels": bands, "operator": "downsample" if task == "upscale" else "identity"}
+    if task == "upscale":
+        model["scale"] = max(round(picture_size(large)[0] / picture_size(small)[0]), 2)
+    return model

@@ -11,14 +11,14 @@ from typing import Any
 from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.config.tables import build
 
-from .recipe import FORMAT_VERSION, PLACES, Recipe
+from .recipe import FORMAT_VERSION, PLACES, Recipe, names_code
 
 Table = dict[str, Any]
 
 
 def resolved_config(recipe: Recipe) -> Table:
     """The recipe as a table that leaves no key to its default."""
-    if not recipe.init:
+    if not (recipe.init or names_code(recipe.model.get("operator"))):
         model = asdict(Architecture.of(recipe.task, **recipe.model))
         recipe = replace(recipe, model={key: model[key] for key in model if key != "task"})
     return _without_none(asdict(replace(recipe, version=FORMAT_VERSION)))

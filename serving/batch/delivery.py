@@ -53,9 +53,9 @@ class Delivery:
         with suppress(ValueError):  # they are on different drives
             place = os.path.relpath(place, os.path.realpath(job.target.parent))
         inputs = "" if job.source == PIPE else checksum(job.source)
-        if inputs and job.kernel:
-            kernel = checksum(Path(job.kernel)) or job.kernel  # a file, or a formula
-            inputs = checksum(os.fsencode(inputs + kernel))
+        if inputs and (given := job.kernel or job.mask):
+            given = checksum(Path(given)) or given  # a file, or a kernel's formula
+            inputs = checksum(os.fsencode(inputs + given))
         return Origin(checksum(os.fsencode(place)), inputs)
 
     def without_work(self) -> Outcome | None:

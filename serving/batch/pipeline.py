@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from sfarl_tf.errors import guarding
-from sfarl_tf.io import MAX_MEGAPIXELS, decode, encode
+from sfarl_tf.io import MAX_MEGAPIXELS, decode, encode, resized_stacks
+from sfarl_tf.io.masks import in_own_colours, load_mask
+from sfarl_tf.io.picture import check_enlarged
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.io.stacks import Stack, is_stack
 from sfarl_tf.kernels import load_kernel
@@ -47,11 +49,13 @@ class Product(NamedTuple):
     changed: bool  # whether any pixel differs
 
 
-def by_kernel(options: Options) -> Callable[[str | None], Options]:
-    """The options for a job with this kernel. A kernel that jobs share is read once."""
+def by_job(options: Options) -> Callable[[str | None, str | None], Options]:
+    """The options for a job with this kernel or mask. One that jobs share is read once."""
 
-    @lru_cache(4)
-    def with_kernel(kernel: str | None) -> Options:
+    @lru_cache(2)
+    def with_inputs(kernel: str | None, mask: str | None) -> Options:
+        if mask:
+            return replace(options, hints=replace(options.hints, mask=load_mask(mask)))
         if kernel is None:
             return options
         notes: list[str] = []
@@ -59,7 +63,7 @@ def by_kernel(options: Options) -> Callable[[str | None], Options]:
         hints = replace(options.hints, kernel=loaded, kernel_name=kernel, notes=tuple(notes))
         return replace(options, hints=hints)
 
-    return with_kernel
+    return with_inputs
 
 
 def produce(
@@ -72,6 +76,8 @@ def produce(
     began, hints = time.perf_counter(), options.hints
     with guarding(name):
         picture = decode(data, name, options.max_megapixels)
+        limit, count = options.max_megapixels, len(picture.frames)
+        check_enlarged(picture.pixels.shape, restorer.scale, limit, count)
         hints = with_shared_noise(restorer, picture.frames, hints)
         frames = [restorer.treat(frame, hints) for frame in picture.frames]
         changed, (findings, model) = any(frame.changed for frame in frames), findings_of_all(frames)
@@ -79,7 +85,12 @@ def produce(
         format = asked or picture.format or "PNG"
         recoded = changed or format != picture.format or options.quality or options.strip
         if recoded and not options.dry_run:
-            picture = picture.with_frames([frame.picture for frame in frames])
+            pictures = [frame.picture for frame in frames]
+            if hints.mask is not None and format == "GIF":
+                pictures = [
+                    replace(p, pixels=in_own_colours(p.pixels, hints.mask)) for p in pictures
+                ]
+            picture = pictures[0].with_frames(pictures)
             data = encode(picture, format, options.quality, options.strip)
             notes += picture.notes
     seconds = time.perf_counter() - began - sum(frame.waited for frame in frames)
@@ -102,12 +113,22 @@ def stream(
 
 
 def _restore_stack(restorer: AnyRestorer, options: Options, name: str, copy: BinaryIO) -> Product:
-    from ..inputs.stacks import restore_file
+    from ..inputs.stacks import restore_file, restore_series
 
     began, label = time.perf_counter(), Path(name).name if options.progress else None
     with guarding(name):
         stack, size = Stack(copy, name, options.quality), copy.seek(0, 2)
-        planes = restore_file(restorer, stack, options.hints, options.max_megapixels, label)
+        if restorer.scale == 1 and not restorer.bands:
+            planes = restore_file(restorer, stack, options.hints, options.max_megapixels, label)
+        else:
+            arrays, planes = restore_series(restorer, stack, options.hints, options.max_megapixels)
+            if not stack.write_all(arrays):
+                scale, new = restorer.scale or 1, io.BytesIO()
+                resized_stacks.write_stack(new, stack.tiff, arrays, scale, options.strip)
+                copy.seek(0)
+                copy.truncate(copy.write(new.getbuffer()))
+                seconds = time.perf_counter() - began
+                return Product(None, [resized_stacks.NOTE], *findings_of_all(planes), seconds, True)
         changed = any(plane.changed for plane in planes)
         if options.strip:
             stack.strip()

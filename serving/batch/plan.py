@@ -3,17 +3,17 @@
 import glob
 import os
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os.path import isdir, isfile, lexists, realpath  # these never raise, as Path's may
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 from sfarl_tf.errors import UsageError, cause
 from sfarl_tf.io import FORMATS, is_picture, raw
 from sfarl_tf.io.files import identity, long_path, refuse_overwriting
 from sfarl_tf.io.finding import expand_glob, find_files, is_special
-from sfarl_tf.io.pairing import try_match
+from sfarl_tf.io.pairing import pictures_in, try_match
 from sfarl_tf.kernels import SUFFIXES, kernel_files
 
 PIPE = Path("-")
@@ -28,6 +28,7 @@ class Job:
     kernel_target: Path | None = None
     problem: str | None = None  # the reason, if it is already known that the job will fail
     named: bool = False  # the user named the target itself, and not only its folder
+    mask: str | None = None
 
 
 class Plan(NamedTuple):
@@ -125,20 +126,33 @@ def _failing(path: Path, problem: str) -> Job:
     return Job(path, Path(path.name), problem=f"{path}: {problem}")
 
 
+def _each_with(
+    jobs: list[Job], field: str, given: str | None, files_in: Callable[[Path], list[Path]]
+) -> list[Job]:
+    """Set a field of every job to what is given; or, for a folder, to its file of that name."""
+    if not (given and Path(given).is_dir()):
+        return [replace(job, **cast(Any, {field: given})) for job in jobs]
+    found, problems = try_match([job.source for job in jobs], files_in(Path(given)), field)
+    return [
+        replace(job, **cast(Any, {field: str(found[job.source])}))
+        if job.source in found
+        else replace(job, problem=job.problem or problems[job.source])
+        for job in jobs
+    ]
+
+
+def with_masks(jobs: list[Job], mask: str | None) -> list[Job]:
+    """Give each job its mask. A mask that lies among the pictures is not one of them."""
+    if mask and len(jobs) > 1:
+        place = Path(realpath(mask))
+        others = [job for job in jobs if not Path(realpath(job.source)).is_relative_to(place)]
+        jobs = others or jobs
+    return _each_with(jobs, "mask", mask, pictures_in)
+
+
 def with_kernels(jobs: list[Job], kernel: str | None, save_to: Path | None) -> list[Job]:
     """Give each job its kernel, and a place to save one. Each is one file for all, or a folder."""
-    if kernel and Path(kernel).is_dir():
-        found, problems = try_match(
-            [job.source for job in jobs], kernel_files(Path(kernel)), "kernel"
-        )
-        jobs = [
-            replace(job, kernel=str(found[job.source]))
-            if job.source in found
-            else replace(job, problem=job.problem or problems[job.source])
-            for job in jobs
-        ]
-    else:
-        jobs = [replace(job, kernel=kernel) for job in jobs]
+    jobs = _each_with(jobs, "kernel", kernel, kernel_files)
     if save_to is None or not jobs:
         return jobs
     if save_to.suffix.lower() in SUFFIXES and not save_to.is_dir():
@@ -156,7 +170,7 @@ def check(jobs: Sequence[Job], also_read: Sequence[Path], also_written: Sequence
     written = [(job.target, job.source) for job in jobs if job.target != PIPE]
     written += [(job.kernel_target, job.source) for job in jobs if job.kernel_target]
     written += [(path, path) for path in also_written]
-    read = [job.source for job in jobs] + [Path(job.kernel) for job in jobs if job.kernel]
+    read = [Path(path) for job in jobs for path in (job.source, job.kernel, job.mask) if path]
     refuse_overwriting([*read, *also_read], [target for target, _ in written])
     owners: dict[object, Path] = {}
     for target, source in written:

@@ -40,7 +40,13 @@ def _kernel(rows: list[list[float]] | None) -> Any:
 def request(
     task: str, settings: dict[str, Any], options: Options, name: str, format: str | None
 ) -> str:
-    table = {"version": release(), "restorer": [task, settings], "options": asdict(options)}
+    mask, options = options.hints.mask, replace(options, hints=replace(options.hints, mask=None))
+    table: dict[str, Any] = {
+        "version": release(),
+        "restorer": [task, settings],
+        "options": asdict(options),
+    }
+    table["mask"] = None if mask is None else [mask.shape, np.packbits(mask).tobytes().hex()]
     return _text(table | {"name": name, "format": format})
 
 
@@ -60,6 +66,10 @@ def work(text: str, model: bytes | None, data: bytes) -> tuple[str, bytes]:
             restorer = _restorer(model, json.dumps(asked["restorer"]))
         options, hints = Options(**asked["options"]), Hints(**asked["options"]["hints"])
         hints = replace(hints, kernel=_kernel(asked["options"]["hints"]["kernel"]))
+        if asked["mask"]:
+            shape, bits = asked["mask"][0], np.frombuffer(bytes.fromhex(asked["mask"][1]), np.uint8)
+            mask = np.unpackbits(bits, count=shape[0] * shape[1]).reshape(shape)
+            hints = replace(hints, mask=mask.astype(bool))
         made = produce(
             restorer, replace(options, hints=hints), asked["name"], asked["format"], data
         )

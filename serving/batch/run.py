@@ -16,7 +16,7 @@ from ..auto import open_restorer
 from ..runtime.session import Model
 from ..tasks import TASKS, AnyRestorer
 from .delivery import Delivery, Outcome
-from .pipeline import Options, Product, by_kernel, produce, stream
+from .pipeline import Options, Product, by_job, produce, stream
 from .plan import PIPE, Job
 
 # One picture is restored while another is read or written. More would only take memory.
@@ -32,6 +32,7 @@ class Batch:
     kernel: str | None = None  # a kernel that all jobs share
     overwrite: bool = False
     scheduler: str | None = None
+    mask: str | None = None  # a mask that all jobs share
 
     @property
     def model_name(self) -> str:
@@ -39,8 +40,8 @@ class Batch:
 
     def start(self, jobs: Sequence[Job]) -> Iterator[Outcome]:
         """Return an iterator that does the work. A bad model or kernel fails before any job."""
-        options = by_kernel(self.options)
-        options(self.kernel)
+        options = by_job(self.options)
+        options(self.kernel, self.mask)
         model = self._checked_model(any(job.kernel for job in jobs))
         ledgers = cache(Ledger)
         deliveries = [Delivery(job, self.options, self.overwrite, ledgers) for job in jobs]
@@ -51,7 +52,7 @@ class Batch:
             from . import cluster, remote
 
             def request(job: Job) -> str:
-                own = options(job.kernel)
+                own = options(job.kernel, job.mask)
                 return remote.request(self.task, self.settings, own, str(job.source), job.format)
 
             data = model.data if model else None
@@ -66,10 +67,9 @@ class Batch:
         if self.model is None:
             return None
         about = (model := Model(self.model)).metadata
-        if about.task != self.task:
-            raise SfarlError(
-                f"{self.model}: is a {about.task} model, and this is `sfarl {self.task}`"
-            )
+        if (task := "inpaint" if about.takes("mask") else about.task) != self.task:
+            kind = f"{'an' if task[0] in 'iu' else 'a'} {task} model"
+            raise SfarlError(f"{self.model}: is {kind}, and this is `sfarl {self.task}`")
         for name, given in (("kernel", kernels), ("sigma", self.options.hints.sigma is not None)):
             if given and not about.takes(name):
                 raise UsageError(
@@ -81,16 +81,17 @@ class Batch:
         self,
         pending: Sequence[Delivery],
         restorer: AnyRestorer,
-        options: Callable[[str | None], Options],
+        options: Callable[[str | None, str | None], Options],
     ) -> Iterator[Outcome]:
         def work(delivery: Delivery) -> Outcome:
             job = delivery.begin()
 
             def make() -> Product:
-                if streamed := stream(restorer, options(job.kernel), job, delivery.draft):
+                own = options(job.kernel, job.mask)
+                if streamed := stream(restorer, own, job, delivery.draft):
                     return streamed
                 data = sys.stdin.buffer.read() if job.source == PIPE else read_bytes(job.source)
-                return produce(restorer, options(job.kernel), str(job.source), job.format, data)
+                return produce(restorer, own, str(job.source), job.format, data)
 
             return delivery.deliver(make)
 

@@ -8,7 +8,7 @@ from PIL import Image
 
 from sfarl_tf.config.metadata import Metadata
 from sfarl_tf.io import Picture
-from sfarl_tf.io.pixels import Array, is_grey
+from sfarl_tf.io.pixels import Array, is_grey, repeated
 from sfarl_tf.io.units import Survey, Units
 
 from ..tasks import Hints, Restored
@@ -48,6 +48,7 @@ def in_true_units(
         restored = restored._replace(findings=replace(restored.findings, facts=facts))
     if not restored.changed:
         return restored._replace(picture=picture)
+    values, pixels = (repeated(x, restored.picture.pixels.shape) for x in (values, pixels))
     change = restored.picture.pixels - values
     for plane in np.moveaxis(np.atleast_3d(change), 2, 0) if keep_means else ():
         plane -= _regional_mean(plane) * seen

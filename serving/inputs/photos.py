@@ -3,15 +3,17 @@
 import os
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from PIL import Image
 
-from sfarl_tf.errors import SfarlError, SfarlWarning
-from sfarl_tf.io import Picture, from_pil, read_picture, to_pil
+from sfarl_tf.errors import SfarlError, SfarlWarning, naming
+from sfarl_tf.io import MAX_MEGAPIXELS, Picture, from_pil, read_picture, to_pil
 from sfarl_tf.io.orientation import changed
+from sfarl_tf.io.picture import check_enlarged
 from sfarl_tf.io.pixels import Array, from_unit, to_unit
 
 from ..tasks import AnyRestorer, Hints
@@ -31,9 +33,19 @@ def restore_photo(restorer: AnyRestorer, photo: Any, hints: Hints, axes: str | N
         made = produce(restorer, Options(hints), "the picture", None, bytes(photo))
         _warn("the picture", made.notes if made.changed else [])
         return made.data
+
+    def restore(picture: Picture) -> Picture:
+        with (
+            naming("the picture") if restorer.scale > 1 or hints.mask is not None else nullcontext()
+        ):
+            check_enlarged(picture.pixels.shape, restorer.scale, MAX_MEGAPIXELS)
+            return restorer.treat(picture, hints).picture
+
     if isinstance(photo, str | os.PathLike):
-        return to_pil(restorer.treat(_one_image(Path(photo)), hints).picture)
-    return _in_kind(photo, lambda picture: restorer.treat(picture, hints).picture)
+        return to_pil(restore(_one_image(Path(photo))))
+    if restorer.bands and isinstance(photo, np.ndarray):
+        return restore(Picture(_numbers(photo))).pixels
+    return _in_kind(photo, restore)
 
 
 def _one_image(path: Path) -> Picture:
@@ -58,8 +70,8 @@ def _in_kind(photo: Any, restore: Callable[[Picture], Picture]) -> Array | Image
     channels = np.atleast_3d(_checked(photo))
     colours = channels[..., 0] if channels.shape[2] == 1 else channels[..., :3]
     alpha = channels[..., 3] if channels.shape[2] == 4 else None
-    restored = restore(Picture(colours, alpha)).pixels
-    return np.dstack([restored, channels[..., 3:]]).reshape(photo.shape)
+    restored = restore(Picture(colours, alpha)).channels
+    return restored.reshape(*restored.shape[:2], *photo.shape[2:]).copy()
 
 
 def _numbers(photo: Any) -> Array:

@@ -5,9 +5,8 @@ from typing import Any
 
 import onnx
 
-from sfarl_tf.config.metadata import ESTIMATE, NOISE_IN_USE, stage_tensor
+from sfarl_tf.config.metadata import stage_tensor
 from sfarl_tf.errors import SfarlError, UsageError, cause
-from sfarl_tf.noise.noise_model import PRIOR, SIZE
 
 
 def cut(data: bytes, stages: int, of: int) -> bytes:
@@ -18,28 +17,6 @@ def cut(data: bytes, stages: int, of: int) -> bytes:
     for node in proto.graph.node:
         _rewire(node, stage_tensor(of), stage_tensor(stages))
     return _with_nodes(proto, list(proto.graph.node))
-
-
-def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
-    """Split a denoiser into its estimator and its stages, so that tiles share an estimate."""
-    parts = []
-    for given, output in (("prior", ESTIMATE), (NOISE_IN_USE, "restored")):
-        proto = _parsed(data)
-        for values, names in (
-            (proto.graph.input, ["image", given]),
-            (proto.graph.output, [output]),
-        ):
-            known = {value.name: value for value in values}
-            wanted = [known.get(name) or _table(name) for name in names]
-            del values[:]
-            values.extend(wanted)
-        parts.append(_with_nodes(proto, [n for n in proto.graph.node if given not in n.output]))
-    return parts[0], parts[1]
-
-
-def _table(name: str) -> onnx.ValueInfoProto:
-    columns = len(PRIOR) if name == "prior" else SIZE
-    return onnx.helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["N", columns])
 
 
 def without_strips(data: bytes) -> bytes:

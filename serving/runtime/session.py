@@ -22,11 +22,13 @@ from sfarl_tf.noise import noise_model
 
 from . import devices
 from .loading import onnxruntime
+from .splitting import split_at_noise
 from .tiles import Tiling
 
 # The side of a tile for gated terms and for RBF terms. A GPU does not loop over strips, so it holds
 # all of the filters' responses at once.
 CPU_TILES, GPU_TILES = (512, 2048), (2048, 1024)
+_KNOWN_INPUTS = {"image", "kernel", "mask", "sigma", "noise", "prior"}
 _open_sessions: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
@@ -44,6 +46,8 @@ class Model:
         self.data = model if isinstance(model, bytes) else _read(model)
         with naming(self.name):
             self.metadata = onnx_metadata(self.data)
+            if own := set(self.metadata.inputs) - _KNOWN_INPUTS:
+                raise SfarlError(f"takes {', '.join(own)}, so run it with onnxruntime itself")
 
 
 def _name_of(data: bytes) -> str:
@@ -88,7 +92,8 @@ class Session:
         # A model on a grid needs little overlap, so each core can have a small tile of its own.
         self.workers = threads if gated and on_cpu else 1
         side = (CPU_TILES if on_cpu else GPU_TILES)[not gated]
-        self.tiling = Tiling(side, model.overlap, grid=model.grid)
+        side = side * 3 // 8 if model.scale > 1 else side  # its state has a cell for each pixel
+        self.tiling = Tiling(side, model.overlap, grid=model.grid, scale=model.scale)
         self.largest_tile: int | None = None  # known once memory has run out
         # DirectML allows only one run at a time.
         self._alone = nullcontext() if on_cpu else threading.Lock()
@@ -105,15 +110,14 @@ class Session:
             return session
 
         if model.estimates_noise:  # it is estimated once, and given to every tile
-            from .graphs import split_at_noise
-
             estimator, data = split_at_noise(data)
             self._estimator = opened(estimator)
         self._session = opened(data)
         if self._session.get_providers()[0] != self.provider:
             raise SfarlError("it did not start; for CUDA's libraries, pip install 'sfarl-tf[cuda]'")
         if not on_cpu:  # CUDA starts without cuDNN, or on too old a card, and fails only here
-            self.restore(np.full((48, 48), 0.5, np.float32), np.ones((3, 3), np.float32), 0.1)
+            flat = np.full((48, 48, *[model.channels] * model.takes_bands), 0.5, np.float32)
+            self.restore(flat, np.ones((3, 3), np.float32), 0.1, mask=np.eye(48))
 
     def restore(
         self,
@@ -121,10 +125,12 @@ class Session:
         kernel: Array | None = None,
         sigma: float = 0,
         noise: Array | None = None,
+        mask: Array | None = None,
     ) -> Array:
         """Run the model on one tile in 0..1, split into the planes that the model takes."""
         plane, results = self.metadata.plane, []
-        planes = colour.split(values, plane)
+        bands = self.metadata.takes_bands
+        planes = self._bands(values) if bands else colour.split(values, plane)
         if self.metadata.estimates_noise and noise is None and not sigma:
             noise = self.estimate_noise(values)
         gains = colour.noise_gains(values.ndim, plane)
@@ -133,8 +139,17 @@ class Session:
             white = noise_model.white(level, min(len(image), len(planes)))
             given = {"image": image, "kernel": None if kernel is None else kernel[None]}
             given |= {"sigma": level, NOISE_IN_USE: white if noise is None else noise[at]}
+            given["mask"] = None if mask is None else mask[None]
             results.append(self._run(self._session, given))
+        if bands:
+            return np.moveaxis(results[0], 0, 2) if len(results[0]) > 1 else results[0][0]
         return colour.merge(values, planes, np.concatenate(results), plane)
+
+    def _bands(self, values: Array) -> Array:
+        planes, wanted = np.moveaxis(np.atleast_3d(values), 2, 0), self.metadata.channels
+        if len(planes) != wanted and (len(planes), wanted) != (1, 3):
+            raise SfarlError(f"has {len(planes)} channels, but {self.name} takes {wanted}")
+        return planes
 
     def estimate_noise(self, values: Array, prior: tuple[float, float] = (0, 0)) -> Array:
         """A noise model [P, 14] for each of the images that `restore` would give the stages."""
@@ -142,10 +157,10 @@ class Session:
         return np.array([self._run(self._estimator, {"image": x, "prior": prior}) for x in images])
 
     def _images(self, planes: Array) -> Array:
-        """Arrange planes as images [P, C, H, W]: each alone, or three for a colour model."""
+        """Arrange planes as images [P, C, H, W]: each alone, or all for a model of several."""
         if self.metadata.channels == 1:
             return planes[:, None]
-        return np.broadcast_to(planes, (1, 3, *planes.shape[1:]))
+        return np.broadcast_to(planes, (1, self.metadata.channels, *planes.shape[1:]))
 
     def _run(self, session: Any, given: dict[str, Any]) -> Array:
         feed = {x.name: np.asarray(given[x.name], np.float32)[None] for x in session.get_inputs()}

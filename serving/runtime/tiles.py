@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ class Tiling(NamedTuple):
     overlap: int
     blend: int = 0  # the pixels over which a tile fades into the one before
     grid: int = 1  # tiles start at multiples of this
+    scale: int = 1  # a result is so many times as high and wide; with 0, there is one tile
 
 
 class Span(NamedTuple):
@@ -30,7 +31,7 @@ class Span(NamedTuple):
 
 def spans(length: int, tiling: Tiling) -> list[Span]:
     """Cut an axis into tiles of equal size, which suits a GPU."""
-    side, overlap, blend, grid = tiling
+    side, overlap, blend, grid, _ = tiling
 
     def on_grid(pixels: float) -> int:
         return math.ceil(pixels / grid) * grid
@@ -51,33 +52,44 @@ def spans(length: int, tiling: Tiling) -> list[Span]:
 
 def restore_in_tiles(
     pixels: Array,
-    restore: Callable[[Array], Array],
+    restore: Callable[..., Array],
     tiling: Tiling,
     each: Callable[[Any, list[Any]], Iterable[Array]] = map,
+    beside: Sequence[Array] = (),
 ) -> Array:
     """Apply `restore`, which maps values in 0..1, to each tile. `each` may run them in threads.
 
     Only the tiles in progress are held as floats, so memory stays near the picture's own size.
+    `restore` also gets the same tile of each array `beside` the picture.
     """
 
     def stored(values: Array) -> Array:
         return values if pixels.dtype.kind == "f" else from_unit(values, pixels.dtype)
 
+    def scaled(*parts: slice) -> tuple[slice, ...]:
+        return tuple(slice(part.start * tiling.scale, part.stop * tiling.scale) for part in parts)
+
     def work(tile: tuple[Span, Span]) -> Array:
         rows, columns = tile
-        values = restore(_as_values(pixels[rows.seen, columns.seen]))[rows.within, columns.within]
+        first, *others = (x[rows.seen, columns.seen] for x in (pixels, *beside))
+        values = restore(_as_values(first), *others)[scaled(rows.within, columns.within)]
         return values if tiling.blend else stored(values)
 
-    result = np.zeros(pixels.shape, pixels.dtype)
+    if not tiling.scale:
+        return stored(restore(_as_values(pixels), *beside)).astype(pixels.dtype, order="C")
+    result, size = np.zeros(0), [n * tiling.scale for n in pixels.shape[:2]]
     tiles = list(itertools.product(*(spans(length, tiling) for length in pixels.shape[:2])))
     for done, (rows, columns) in zip(each(work, tiles), tiles, strict=True):
+        if not result.size:  # the first tile shows how many channels the result has
+            result = np.zeros((*size, *done.shape[2:]), pixels.dtype)
         if tiling.blend:
             share = np.outer(_fade_in(rows, tiling.blend), _fade_in(columns, tiling.blend))
             share = share if done.ndim == 2 else share[..., None]
             before = to_unit(result[rows.kept, columns.kept])
             done = stored(before + share * (to_unit(stored(done)) - before))
+        place = np.atleast_3d(result)[scaled(rows.kept, columns.kept)]
         for channel, plane in enumerate(np.moveaxis(np.atleast_3d(done), 2, 0)):
-            np.atleast_3d(result)[rows.kept, columns.kept, channel] = plane
+            place[..., channel] = plane
     return result
 
 
@@ -85,7 +97,7 @@ def _as_values(pixels: Array) -> Array:
     """Convert to floats with each channel contiguous, which the model and NumPy run fastest on."""
     if pixels.ndim == 2:
         return to_unit(pixels)
-    return np.moveaxis(to_unit(np.stack([pixels[..., c] for c in range(3)])), 0, 2)
+    return np.moveaxis(to_unit(np.stack([pixels[..., c] for c in range(pixels.shape[2])])), 0, 2)
 
 
 def _fade_in(span: Span, blend: int) -> Array:

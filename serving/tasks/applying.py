@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io.colour import luma
-from sfarl_tf.io.pixels import Array
+from sfarl_tf.io.pixels import Array, interpolated
 from sfarl_tf.io.transparency import fill_hidden
 
 from ..runtime.session import OutOfMemory, Session
@@ -32,8 +34,9 @@ class Strength(NamedTuple):
     def mixed(self, values: Array, restored: Array) -> Array:
         if self == (1, 1):
             return restored
+        values = interpolated(values, restored.shape)
         change = restored - values
-        if change.ndim == 2 or self.luminance == self.colour:
+        if change.shape[2:] != (3,) or self.luminance == self.colour:
             return values + self.luminance * change
         lightening = luma(change)[..., None]
         return values + self.luminance * lightening + self.colour * (change - lightening)
@@ -48,17 +51,21 @@ def keep_in_range(before: Array, after: Array) -> None:
 def apply(
     treatment: Treatment, pixels: Array, turn: WorkerShare, strength: Strength, tile: int | None
 ) -> Array:
-    def restore(values: Array) -> Array:
-        return strength.mixed(values, treatment.restore(values)) if treatment.restore else values
+    def restore(values: Array, *holes: Array) -> Array:
+        assert treatment.restore
+        return strength.mixed(values, treatment.restore(values, *holes))
 
     tiling = treatment.tiling or treatment.session.tiling
     tiling = tiling if tile is None else tiling._replace(side=tile)
     part, masked = pixels[treatment.window], treatment.masked
     seen = part if masked is None else fill_hidden(part, masked)
-    restored = _in_tiles_that_fit(treatment.session, seen, restore, tiling, turn)
+    beside = [] if treatment.holes is None else [treatment.holes]
+    restored = _in_tiles_that_fit(treatment.session, [seen, *beside], restore, tiling, turn)
+    for holes in beside:
+        np.copyto(np.atleast_3d(restored), np.atleast_3d(part), where=~holes[..., None])
     if masked is not None:
         restored[masked] = part[masked]
-    if restored.shape == pixels.shape:
+    if part.shape == pixels.shape:
         return restored
     framed = pixels.copy()
     framed[treatment.window] = restored
@@ -67,17 +74,18 @@ def apply(
 
 def _in_tiles_that_fit(
     session: Session,
-    pixels: Array,
-    restore: Callable[[Array], Array],
+    arrays: list[Array],
+    restore: Callable[..., Array],
     tiling: Tiling,
     turn: WorkerShare,
 ) -> Array:
     """Restore in tiles, and halve their size each time the device runs out of memory."""
+    pixels, *beside = arrays
     while True:
         side = min(tiling.side or max(pixels.shape), session.largest_tile or max(pixels.shape))
         try:
-            return restore_in_tiles(pixels, restore, tiling._replace(side=side), turn.map)
+            return restore_in_tiles(pixels, restore, tiling._replace(side=side), turn.map, beside)
         except OutOfMemory:
-            if side <= LEAST_TILE:
+            if side <= LEAST_TILE or not tiling.scale:
                 raise
             session.largest_tile = side // 2

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Noise(Task):
         if hints.sigma == 0:
             return Treatment(session, None, _level(0.0))
         undemosaiced = bayer.is_mosaic(pixels)
-        seen = _for_estimator(pixels, hints, undemosaiced)
+        seen = for_estimator(pixels, hints, undemosaiced)
         if session.metadata.estimates_noise and hints.sigma is None:
             treatment = _with_noise_model(session, seen, hints)
         else:
@@ -45,7 +46,7 @@ class Noise(Task):
         session = self._session(pixels, hints, opened)
         if hints.sigma is not None or not session.metadata.estimates_noise:
             return None
-        seen = _for_estimator(pixels, hints, bayer.is_mosaic(pixels))
+        seen = for_estimator(pixels, hints, bayer.is_mosaic(pixels))
         return session.estimate_noise(to_unit(mosaic(seen)), hints.prior)
 
     def review(self, before: Array, after: Array, treatment: Treatment) -> Treatment:
@@ -58,22 +59,32 @@ class Noise(Task):
         return opened(grey if pixels.ndim == 2 else blind if hints.sigma is None else non_blind)
 
 
-def _for_estimator(pixels: Array, hints: Hints, undemosaiced: bool) -> Array:
+def for_estimator(pixels: Array, hints: Hints, undemosaiced: bool = False) -> Array:
     """Hidden pixels were filled smoothly, which would pass for a clean part of the scene."""
     if hints.hidden is not None:
         pixels = pixels * ~hints.hidden.reshape(pixels.shape[:2] + (1,) * (pixels.ndim - 2))
     return bayer.side_by_side(pixels) if undemosaiced else pixels
 
 
-def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatment:
-    """Estimate the picture's noise model, and condition the stages on it."""
+def measured_noise(
+    session: Session, pixels: Array, hints: Hints
+) -> tuple[Array, dict[str, Any], dict[str, float]]:
+    """Return the picture's noise model, its entries for the report, and how plain each part is."""
     sample = to_unit(mosaic(pixels))
     model = session.estimate_noise(sample, hints.prior)
     if hints.noise is not None and hints.noise.shape == model.shape:
         model = np.clip(hints.noise, model / STEADY, model * STEADY)
     strengths = noise_model.strengths(model[0], sample)
     facts = {"sigma": 255 * strengths["noise"], "noise": noise_model.as_table(255 * model[0])}
-    if max(strengths.values()) < _step(sample) / 2:  # any change would be rounded away
+    return model, facts, strengths
+
+
+def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatment:
+    """Estimate the picture's noise model, and condition the stages on it."""
+    model, facts, strengths = measured_noise(session, pixels, hints)
+    if (
+        max(strengths.values()) < _step(to_unit(mosaic(pixels))) / 2
+    ):  # any change would be rounded away
         return Treatment(session, None, replace(NONE_FOUND, facts=facts | {"sigma": 0.0}))
     words = [
         ("hot_pixels", "noise", "hot pixels"),

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+from sfarl_tf.errors import UsageError
 from sfarl_tf.io import Picture
 from sfarl_tf.io.pixels import WHOLE, Array, Window
 from sfarl_tf.io.units import Units
@@ -32,6 +34,7 @@ class Hints:
     noise: Array | None = None  # the noise model that its neighbouring frames have
     hidden: Array | None = None  # its transparent or missing pixels
     kinds: frozenset[str] | None = None  # a picture that shows none of these is not restored
+    mask: Array | None = None  # the pixels to fill
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,12 @@ class Treatment:
     """How to restore one picture. If `restore` is None, the picture is left as it is."""
 
     session: Session
-    restore: Callable[[Array], Array] | None  # restores a tile of values in 0..1
+    restore: Callable[..., Array] | None  # restores a tile of values in 0..1
     findings: Findings = field(default_factory=Findings)
     tiling: Tiling | None = None  # in place of the model's own
     window: Window = WHOLE  # pixels outside it are left unchanged
     masked: Array | None = None  # pixels inside the window that are left unchanged
+    holes: Array | None = None  # only these pixels change; `restore` gets each tile's part of them
 
 
 class Restored(NamedTuple):
@@ -74,6 +78,14 @@ class AnyRestorer(Protocol):
 
     @property
     def workers(self) -> int: ...
+
+    @property
+    def scale(self) -> int:
+        """How many times as high and wide a result is; 0 for any other relation."""
+
+    @property
+    def bands(self) -> int:
+        """The channels that it takes all at once; 0 if it takes any grey or RGB picture."""
 
     def treat(self, picture: Picture, hints: Hints) -> Restored: ...
 
@@ -91,7 +103,9 @@ class Task:
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         """Examine the picture, and decide how to restore it."""
         session = opened(self.models[0])
-        return Treatment(session, session.restore)
+        if "kernel" in session.metadata.inputs and hints.kernel is None:
+            raise UsageError(f"{session.name} needs a kernel")
+        return Treatment(session, partial(session.restore, kernel=hints.kernel))
 
     def noise_of(self, pixels: Array, hints: Hints, opened: Opener) -> Array | None:
         """The picture's own noise model, if this task would use one."""

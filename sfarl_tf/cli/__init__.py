@@ -21,6 +21,8 @@ COMMANDS = {
     "denoise": "remove noise and JPEG's blocks from pictures",
     "deblur": "remove camera shake or defocus from pictures",
     "derain": "remove rain streaks from pictures",
+    "upscale": "enlarge pictures by 2, 3 or 4",
+    "inpaint": "fill the scratches, dust or date stamps that a mask marks",
     "models": "list the shipped models",
     "evaluate": "score restored pictures against clean ones",
     "degrade": "make rainy, blurred or noisy pairs",

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from sfarl_tf.training.data.mix import MixEntry
 from sfarl_tf.training.data.pairs import PairMaker
 from sfarl_tf.training.recipe import read_recipe
 
-from .options import add_size_limit, choice, number
+from .options import add_import, add_size_limit, choice, import_modules, number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -60,9 +61,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="JPEG's artefacts (the file is still a PNG)",
     )
     add(
-        "--copies", type=number(int, 1, 100_000), default=1, help="damaged versions of each picture"
+        "--copies",
+        type=number(int, 1, 100_000),
+        default=1,
+        help="degraded versions of each picture",
     )
     add_size_limit(add)
+    add_import(add)
     add("--overwrite", action="store_true", help="replace whatever is in the way")
     add("--seed", type=number(int, 0), default=0)
 
@@ -105,6 +110,9 @@ def run(args: argparse.Namespace) -> int:
         args.max_megapixels,
         args.overwrite,
     )
+    if args.recipe:
+        import_modules(args)
+        maker = replace(maker, architecture=read_recipe(args.recipe).architecture())
     sources, failed = maker.sources(args.inputs), 0
     for index, (stem, path) in enumerate(tqdm(sources.items(), disable=None, leave=False)):
         try:

@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from .options import number
+from .options import add_import, import_modules, number
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -24,12 +24,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--float16", action="store_true", help="TFLite: store the weights at half size")
     add("--no-strips", action="store_true", help="ONNX with RBF terms: no loops; for a GPU")
     add("--noise-input", action="store_true", help="a denoiser's estimate can be passed to tiles")
+    add_import(add)
     add("--description", default="", help="a line to keep in the metadata")
 
 
 def run(args: argparse.Namespace) -> int:
     from sfarl_tf.export import export_model
 
+    import_modules(args)
     logging.disable(logging.WARNING)  # the converters report every step
     try:
         error = export_model(

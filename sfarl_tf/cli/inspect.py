@@ -9,7 +9,7 @@ from sfarl_tf.config.metadata import read_metadata
 from sfarl_tf.config.shipped import locate
 from sfarl_tf.errors import UsageError
 
-from .options import number
+from .options import add_import, import_modules, number
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--kernel", help="the picture's kernel; by default it is estimated")
     add("--sigma", type=number(float, 0), help="the picture's noise; by default it is estimated")
     add("--log", type=Path, help="a run's log.csv; by default the one beside the model")
+    add_import(add)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -35,6 +36,7 @@ def run(args: argparse.Namespace) -> int:
     from sfarl_tf.model import load_model
     from sfarl_tf.training.inspection import summary
 
+    import_modules(args)
     model = load_model(path)
     _print(asdict(model.architecture) | {"parameters": f"{model.count_params():,}"})
     print(*summary.describe_stages(model), sep="\n")

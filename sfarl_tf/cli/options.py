@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from sfarl_tf.config import user_code
 from sfarl_tf.config.tables import match_spelling
 from sfarl_tf.io import MAX_MEGAPIXELS
 
@@ -37,3 +38,13 @@ def choice(*choices: str) -> dict[str, Any]:
 
 def add_size_limit(add: Callable[..., Any]) -> None:
     add("--max-megapixels", type=number(float, 0), default=MAX_MEGAPIXELS, help="default: 250")
+
+
+def add_import(add: Callable[..., Any]) -> None:
+    words = "run this Python file or module first, for your own operator or degradation"
+    add("--import", dest="modules", action="append", default=[], metavar="FILE.py", help=words)
+
+
+def import_modules(args: argparse.Namespace) -> None:
+    for name in args.modules:
+        user_code.import_module(name)

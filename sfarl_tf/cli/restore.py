@@ -2,6 +2,7 @@
 
 import argparse
 
+from sfarl_tf.errors import UsageError
 from sfarl_tf.serving.auto import KINDS, chosen_kinds
 from sfarl_tf.serving.tasks import Hints
 
@@ -18,5 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.model:
+        if args.only or args.skip or args.dry_run:
+            raise UsageError("--model runs one model, so it takes no --only, --skip or --dry-run")
+        return restoring.run(args, Hints())
     kinds = chosen_kinds(args.only, args.skip)
     return restoring.run(args, Hints(), kinds=kinds, dry_run=args.dry_run)

@@ -1,4 +1,4 @@
-"""What `sfarl restore`, `denoise`, `deblur` and `derain` share."""
+"""What the commands that restore pictures share."""
 
 import argparse
 import os
@@ -18,7 +18,9 @@ from sfarl_tf.serving.tasks import Hints
 from .options import add_size_limit, number
 
 
-def configure(parser: argparse.ArgumentParser, one_model: bool = True) -> None:
+def configure(
+    parser: argparse.ArgumentParser, one_model: bool = True, strength: bool = True
+) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="files, folders, globs, or - for a pipe")
     add(
@@ -29,9 +31,11 @@ def configure(parser: argparse.ArgumentParser, one_model: bool = True) -> None:
         help="a folder; for one picture, a file or -",
     )
     parser.set_defaults(model=None, kernel=None, flip_kernel=False, save_kernel=None, dry_run=False)
-    add("--strength", type=number(float, 0, 2), default=1.0, help="0 changes nothing; default: 1")
+    parser.set_defaults(mask=None)
+    if strength:
+        add("--strength", type=number(float, 0, 2), default=1.0, help="0 for none; default: 1")
+    add("--model", metavar="NAME|FILE", help="see `sfarl models`; or an ONNX file")
     if one_model:
-        add("--model", metavar="NAME|FILE", help="see `sfarl models`; or an ONNX file")
         add("--stages", type=number(int, 1), help="stop after this stage")
 
     add = parser.add_argument_group("files").add_argument
@@ -77,7 +81,7 @@ def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
         raise UsageError("--compare needs results, and --dry-run makes none")
     nowhere = "-" if args.inputs == ["-"] else os.devnull
     jobs, passed_over = plan.plan(args.inputs, args.output or nowhere, args.format, args.recursive)
-    jobs = plan.with_kernels(jobs, args.kernel, args.save_kernel)
+    jobs = plan.with_kernels(plan.with_masks(jobs, args.mask), args.kernel, args.save_kernel)
     piped = any(plan.PIPE in (job.source, job.target) for job in jobs)
     if (args.compare or args.scheduler) and piped:
         raise UsageError("--compare and --scheduler need files, not pipes")
@@ -120,6 +124,7 @@ def _batch(args: argparse.Namespace, hints: Hints, settings: dict[str, Any]) -> 
         args.kernel if args.kernel and not Path(args.kernel).is_dir() else None,
         args.overwrite,
         args.scheduler,
+        args.mask if args.mask and not Path(args.mask).is_dir() else None,
     )
 
 

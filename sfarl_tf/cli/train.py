@@ -14,7 +14,7 @@ from sfarl_tf.io.files import refuse_overwriting
 from sfarl_tf.training.loop.loading import load_tensorflow
 from sfarl_tf.training.recipe import Recipe, noisy_recipe, pairs_recipe, read_recipe
 
-from .options import choice, number
+from .options import add_import, choice, import_modules, number
 
 
 def _steps(text: str) -> Callable[[int | None], int | None]:
@@ -43,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--device", default="auto", help="auto (default), cpu, cuda or cuda:N")
     add("--strategy", **choice("auto", "single", "mirrored", "multi-worker"), default="auto")
     add("--callback", action="append", default=[], help="such as 'EarlyStopping(patience=3)'")
+    add_import(add)
     add("--restart", action="store_true", help="ignore the checkpoint of an earlier run")
     add("-q", "--quiet", action="store_true")
 
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"{args.output}: the output must be a file whose name ends in .keras")
     refuse_overwriting([Path(recipe.init)] if recipe.init else [], [args.output])
     load_tensorflow(recipe)
+    import_modules(args)
 
     from sfarl_tf.training.loop import devices
     from sfarl_tf.training.loop.callbacks import load_callback
@@ -90,7 +92,8 @@ def _recipe(args: argparse.Namespace) -> Recipe:
         if args.task not in (None, recipe.task):
             raise UsageError(f"{args.recipe}: its task is {recipe.task}, not {args.task}")
     elif args.task and args.pairs:
-        recipe = pairs_recipe(args.task, bool(args.kernel), args.init)
+        folders = Path(args.pairs[0]), Path(args.pairs[1])
+        recipe = pairs_recipe(args.task, bool(args.kernel), args.init, folders)
     elif args.noisy:
         recipe = replace(noisy_recipe(args.noisy, args.init), task=args.task or "denoise")
     else:

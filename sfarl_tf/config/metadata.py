@@ -1,11 +1,11 @@
 """What an exported model says of itself. All three formats hold the same table of strings.
 
-Version 2 added `channels`, `grid` and `noise`. Version 3 added `trained_on` and the
-noise estimator.
+Version 2 added `channels`, `grid` and `noise`. Version 3 added `trained_on`, `output_channels`,
+`scale` and the noise estimator.
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, get_args
@@ -13,6 +13,7 @@ from typing import Any, get_args
 from sfarl_tf.errors import SfarlError, cause, check_version, naming
 from sfarl_tf.io.files import read_bytes
 
+from . import protobuf
 from .architecture import Architecture, Plane
 
 FORMAT_VERSION = 3
@@ -31,14 +32,16 @@ class Metadata:
     stages: int
     inputs: tuple[str, ...]
     description: str = ""
-    channels: int = 1
+    channels: int = 1  # of the input
     grid: int = 1
     noise: str = "fixed"
     trained_on: str = "unknown"
+    output_channels: int = 1
+    scale: int = 1  # the result is so many times as high and wide; 0 for any other relation
 
     @classmethod
     def of(cls, a: Architecture, description: str = "", noise_input: bool = False) -> "Metadata":
-        layout = a.channels, a.grid, a.noise, a.trained_on
+        layout = a.geometry.channels, a.grid, a.noise, a.trained_on, a.channels, a.geometry.scale
         inputs = ("image",) if "noise" in a.inputs and not noise_input else a.inputs
         return cls(a.task, a.plane, a.overlap, a.stages, inputs, description, *layout)
 
@@ -52,8 +55,13 @@ class Metadata:
         return self.gated and self.noise == "estimated" and "kernel" not in self.inputs
 
     def takes(self, hint: str) -> bool:
-        """Whether serving can give it a "kernel", or a "sigma"."""
+        """Whether serving can give it a "kernel", a "mask" or a "sigma"."""
         return hint in self.inputs or (hint == "sigma" and self.estimates_noise)
+
+    @property
+    def takes_bands(self) -> bool:
+        """Whether it takes a picture's channels just as they are, and no other number of them."""
+        return self.plane == "bands" or self.channels != self.output_channels
 
     @property
     def gated(self) -> bool:
@@ -79,17 +87,19 @@ class Metadata:
             inputs = tuple(table["inputs"].split(","))
             noise = "given" if "sigma" in inputs else "fixed"
             table = {"channels": "1", "grid": "1", "noise": noise, "trained_on": "unknown", **table}
+            table = {"output_channels": table["channels"], "scale": "1", **table}
             values: dict[str, Any] = {
                 k: table[k] for k in ("task", "plane", "description", "noise", "trained_on")
             }
-            values |= {k: int(table[k]) for k in ("overlap", "stages", "channels", "grid")}
+            numbers = "overlap", "stages", "channels", "grid", "output_channels", "scale"
+            values |= {k: int(table[k]) for k in numbers}
         except SfarlError:
             raise
         except (KeyError, ValueError) as error:
             raise SfarlError(f"has damaged metadata: {error}") from error
         found = cls(inputs=inputs, **values)
-        known = found.plane in get_args(Plane) and found.channels in (1, 3)
-        if not known or found.overlap < 0 or found.grid < 1:
+        known = found.plane in get_args(Plane) and (found.takes_bands or found.channels in (1, 3))
+        if not known or min(found.overlap, found.scale) < 0 or found.grid < 1:
             raise SfarlError(f"has damaged metadata: {found}")
         return found
 
@@ -102,36 +112,14 @@ def stage_tensor(stage: int) -> str:
 def onnx_metadata(data: bytes) -> Metadata:
     """Parse only the file's outermost fields, since importing `onnx` would slow every command."""
     try:
-        fields = list(_fields(memoryview(data)))
-        entries = [dict(_fields(value)) for number, value in fields if number == _PROPERTY]
+        fields = list(protobuf.fields(memoryview(data)))
+        entries = [dict(protobuf.fields(value)) for number, value in fields if number == _PROPERTY]
         table = {str(e.get(1, b""), "utf-8"): str(e.get(2, b""), "utf-8") for e in entries}
     except (IndexError, ValueError) as error:
         raise SfarlError(_NOT_ONNX) from error
     if not {number for number, _ in fields} >= {_GRAPH, _OPSET}:
         raise SfarlError(_NOT_ONNX)
     return Metadata.from_strings(table)
-
-
-def _fields(message: memoryview) -> Iterator[tuple[int, memoryview]]:
-    """The fields of a protocol buffer that have a length. The rest, in a model, are integers."""
-    at = 0
-
-    def integer() -> int:
-        nonlocal at
-        value = 0
-        for shift in range(0, 70, 7):
-            byte, at = message[at], at + 1
-            value |= (byte & 127) << shift
-            if byte < 128:
-                return value
-        raise ValueError
-
-    while at < len(message):
-        key, value = integer(), integer()
-        if key & 7 == 2 and at + value <= len(message):
-            yield key >> 3, message[at : (at := at + value)]
-        elif key & 7:
-            raise ValueError
 
 
 def read_metadata(path: Path) -> Metadata:

@@ -1,11 +1,13 @@
-"""Synthetic degradations. Training and `sfarl degrade` both draw it from here."""
+"""Synthetic degradations. Training and `sfarl degrade` both draw them from here."""
 
 from .blur import Defocus, Shake
 from .camera import Camera
 from .degradation import Degradation, Degraded
+from .holes import Holes
 from .jpeg import Jpeg
 from .noise import Grain, HotPixels, Noise, Photons
 from .rain import Rain
+from .reduction import Reduction
 
 Damaged = Degraded  # its released name
 
@@ -16,10 +18,12 @@ __all__ = [
     "Degradation",
     "Degraded",
     "Grain",
+    "Holes",
     "HotPixels",
     "Jpeg",
     "Noise",
     "Photons",
     "Rain",
+    "Reduction",
     "Shake",
 ]

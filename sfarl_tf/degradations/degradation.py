@@ -1,6 +1,7 @@
 """A chain of synthetic degradations, in the order in which light meets them."""
 
 import copy
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ from .rain import Rain
 from .ranges import happens, log_uniform
 
 GAMMA = 2.2
+# Applies an operator to a picture, and gives the result and the operator's run-time inputs.
+Measure = Callable[[Array, Generator], tuple[Array, dict[str, Array]]]
 
 
 class Added(NamedTuple):
@@ -30,6 +33,7 @@ class Added(NamedTuple):
     noise: Array = np.zeros(())  # all noise but hot pixels, before clipping and JPEG
     impulses: float = 0.0  # the root mean square of what the hot pixels changed
     quality: int = 0  # of its JPEG; 0 if there was none
+    quiet: Array | None = None  # the picture that it was added to, if that is not the clean one
 
 
 class Degraded(NamedTuple):
@@ -39,6 +43,7 @@ class Degraded(NamedTuple):
     sigma: float  # of its white noise, on the scale 0..1
     added: Added = Added()
     noise: Array | None = None  # the noise model that a denoiser is given
+    inputs: Mapping[str, Array] = {}  # those of its operator
 
 
 @dataclass(frozen=True)
@@ -77,9 +82,17 @@ class Degradation:
         return self.shake or self.defocus
 
     def apply(
-        self, values: Array, rng: Generator, kernel: Array | None = None, periodic: bool = False
+        self,
+        values: Array,
+        rng: Generator,
+        kernel: Array | None = None,
+        periodic: bool = False,
+        measure: Measure | None = None,
     ) -> Degraded:
-        """Degrade [H, W] or [H, W, 3] in 0..1. A given `kernel` replaces the random one."""
+        """Degrade [H, W] or [H, W, 3] in 0..1. A given `kernel` replaces the random one.
+
+        `measure` comes after the blur and before the noise, and may change the picture's shape.
+        """
         values = self._expose(values, rng)
         clean = np.minimum(values, 1)
         if self.rain:
@@ -90,6 +103,12 @@ class Degradation:
             power = GAMMA if happens(rng, self.linear_light) else 1
             values = blur(values if power == 1 else values.clip(0) ** power, kernel, periodic)
             values = values if power == 1 else values.clip(0) ** (1 / power)
+        if measure:
+            quiet, inputs = measure(np.minimum(values, 1), rng)
+            values, _, added = self._record(quiet, quiet, rng)
+            degraded, clean = values.astype(np.float32), clean.astype(np.float32)
+            added = added._replace(quiet=quiet)
+            return Degraded(degraded, clean, kernel, added.sigma, added, inputs=inputs)
         if self.noise_stays:
             clean = self._record(clean, clean, copy.deepcopy(rng))[0].clip(0, 1)
         values, barred, added = self._record(np.minimum(values, 1), clean, rng)

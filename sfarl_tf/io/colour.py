@@ -35,7 +35,7 @@ def basis(plane: str) -> Array:
 
 def split(values: Array, plane: str) -> Array:
     """[H, W] or [H, W, 3] in 0..1 → the planes [P, H, W] that a model of this `plane` restores."""
-    if plane == "colour" and values.ndim == 3:
+    if plane in ("colour", "bands") and values.ndim == 3:
         return np.moveaxis(values, 2, 0)
     if values.ndim == 2 or plane == "luma":
         return luma(values)[None]
@@ -46,17 +46,17 @@ def split(values: Array, plane: str) -> Array:
 
 
 def seen_by(planes: Array, channels: int) -> Array:
-    """The first plane [H, W] for a model of one channel; [H, W, 3] for a colour model."""
+    """The first plane [H, W] for a model of one channel; [H, W, C] for any other."""
     if channels == 1:
         return planes[0]
-    return np.moveaxis(np.broadcast_to(planes, (3, *planes.shape[1:])), 0, 2)
+    return np.moveaxis(np.broadcast_to(planes, (channels, *planes.shape[1:])), 0, 2)
 
 
 def merge(values: Array, planes: Array, restored: Array, plane: str) -> Array:
     """`values` with its `planes` replaced by `restored`. Other planes stay as they are."""
     if values.ndim == 2:
         return restored[0] if len(restored) == 1 else restored.mean(0)
-    if plane == "colour":
+    if plane in ("colour", "rgb"):
         return np.moveaxis(restored, 0, 2)
     change = restored - planes
     if len(change) == 1:

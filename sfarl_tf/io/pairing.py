@@ -15,7 +15,7 @@ from .files import identity
 _ROLES = set(
     "rain rainy norain no in input gt groundtruth ground truth clean clear sharp blur blurry"  # noqa: SIM905
     " blurred noisy noise real mean target label degraded restored result out output orig"
-    " original ref reference lq hq kernel psf".split()
+    " original ref reference lq hq kernel psf mask lr hr".split()
 )
 
 

@@ -90,3 +90,10 @@ def check_size(width: int, height: int, limit: float, frames: int = 1) -> None:
     if width * height * frames > limit * 1e6:
         size = f"{width}×{height}" + (f" in {frames} frames" if frames > 1 else "")
         raise TooLarge(f"is {size}, over the limit of {limit:g} megapixels")
+
+
+def check_enlarged(shape: tuple[int, ...], scale: int, limit: float, frames: int = 1) -> None:
+    try:
+        check_size(shape[1] * scale, shape[0] * scale, limit if scale > 1 else np.inf, frames)
+    except TooLarge as error:
+        raise TooLarge(f"enlarged, it {error}") from None

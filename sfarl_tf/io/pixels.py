@@ -35,6 +35,25 @@ def resized(planes: Array, height: int, width: int) -> Array:
     return np.array([image.resize((width, height), Image.Resampling.LANCZOS) for image in images])
 
 
+def interpolated(values: Array, shape: tuple[int, ...]) -> Array:
+    """Floats in another shape, by Lanczos's filter. Other channels all get the old ones' mean."""
+    if values.shape == shape:
+        return values
+    planes = resized(np.moveaxis(np.atleast_3d(values), 2, 0), *shape[:2])
+    planes = planes if values.shape[2:] == shape[2:] else planes.mean(0, keepdims=True)
+    return np.broadcast_to(np.moveaxis(planes, 0, 2) if shape[2:] else planes[0], shape)
+
+
+def repeated(pixels: Array, shape: tuple[int, ...]) -> Array:
+    """Pixels of any type in another shape, with each taken from the nearest old one."""
+    if pixels.shape == shape:
+        return pixels
+    result = np.atleast_3d(pixels)
+    for axis, length in enumerate((*shape, 1)[:3]):
+        result = result.take(np.arange(length) * result.shape[axis] // length, axis)
+    return result.reshape(shape)
+
+
 def rescaled(values: Array, factor: float, shape: tuple[int, ...] = ()) -> Array:
     """[H, W] or [H, W, C], by exactly this factor, so that tiles agree; and cut to `shape`."""
     if factor == 1:
@@ -56,4 +75,6 @@ def unmultiplied(channels: Array) -> Array:
 
 
 def is_grey(rgb: Array) -> bool:
-    return all((part[..., 1:] == part[..., :1]).all() for part in (rgb[::16], rgb))
+    return rgb.shape[2] == 3 and all(
+        (part[..., 1:] == part[..., :1]).all() for part in (rgb[::16], rgb)
+    )

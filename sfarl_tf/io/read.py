@@ -100,7 +100,7 @@ def _why_unknown(data: bytes) -> str:
 
 @contextmanager
 def naming_faults(name: object, has_option: bool = False) -> Iterator[None]:
-    """WorkerShare a decoder's failure into one line that names the file and the true cause."""
+    """Turn a decoder's failure into one line that names the file and the true cause."""
     try:
         yield
     except TooLarge as error:

@@ -70,19 +70,16 @@ class Stack:
         self._file, self._quality, self.notes = file, quality, list[str]()
         self._name = name
         with naming_faults(name):
-            self._tiff = open_tiff(file)
+            self.tiff = open_tiff(file)
             self.sheets = list(self._find_sheets())
-        if (
-            len(self.sheets) < (self._tiff.imagej_metadata or {}).get("images", 0)
-            and not self.notes
-        ):
+        if len(self.sheets) < (self.tiff.imagej_metadata or {}).get("images", 0) and not self.notes:
             raise SfarlError("is truncated: it has fewer pages than ImageJ's header says")
         self.no_data = None
         with suppress(KeyError, ValueError):
-            self.no_data = float(self._tiff.pages.first.tags[NO_DATA].value)
+            self.no_data = float(self.tiff.pages.first.tags[NO_DATA].value)
 
     def _find_sheets(self) -> Iterator[StackPage]:
-        for number, series in enumerate(self._tiff.series):
+        for number, series in enumerate(self.tiff.series):
             key = series.keyframe
             if key.is_reduced or len(series.levels) > 1:
                 self._note("its reduced copies still show the old pixels")
@@ -93,11 +90,11 @@ class Stack:
                 continue
             count = math.prod(series.shape) // key.size
             start = series.dataoffset if key.is_final else None
-            if start is not None and start + count * key.nbytes > self._tiff.filehandle.size:
+            if start is not None and start + count * key.nbytes > self.tiff.filehandle.size:
                 raise SfarlError("is truncated")
             step, channels = _channel_step(series, key.size)
             for i in range(count):
-                channel = number if self._tiff.is_ome else 0, i // step % channels
+                channel = number if self.tiff.is_ome else 0, i // step % channels
                 if start is not None:
                     yield StackPage(key, start + i * key.nbytes, channel)
                 elif (page := series[i]) is not None:
@@ -105,7 +102,7 @@ class Stack:
 
     def _is_known(self, page: Any) -> bool:
         # Under ImageJ, a palette is only the colours in which counts are shown.
-        kinds = *_GREY, _RGB, *([_PALETTE] if self._tiff.is_imagej else [])
+        kinds = *_GREY, _RGB, *([_PALETTE] if self.tiff.is_imagej else [])
         as_rgb = page.photometric == _YCBCR and page.compression == 7
         numbers = page.dtype is not None and page.dtype.kind in "uif"
         return bool(numbers and (page.photometric in kinds or as_rgb))
@@ -120,14 +117,33 @@ class Stack:
             with naming_faults(self._name):
                 return segments.read(sheet.page)
         self._file.seek(sheet.offset)
-        stored = np.frombuffer(self._file.read(key.nbytes), self._tiff.byteorder + key.dtype.char)
+        stored = np.frombuffer(self._file.read(key.nbytes), self.tiff.byteorder + key.dtype.char)
         return stored.astype(key.dtype).reshape(key.shaped)
+
+    def read_all(self, series: Any) -> Array:
+        if not self._is_known(series.keyframe):
+            raise SfarlError("has pages of another kind than grey or RGB")
+        with naming_faults(self._name):
+            return series.asarray()
+
+    def write_all(self, arrays: list[Array]) -> bool:
+        """Write each series over the old one. Return False, and write nothing, if they differ."""
+        pages = [
+            page
+            for array, series in zip(arrays, self.tiff.series, strict=True)
+            if array.shape == series.shape
+            for page in array.reshape(-1, *series.keyframe.shaped)
+        ]
+        if len(pages) == len(self.sheets):
+            for sheet, samples in zip(self.sheets, pages, strict=True):
+                self.write(sheet, samples)
+        return len(pages) == len(self.sheets)
 
     def write(self, sheet: StackPage, samples: Array) -> None:
         key = sheet.page.keyframe
         if sheet.offset is not None:
             self._file.seek(sheet.offset)
-            self._file.write(samples.astype(self._tiff.byteorder + key.dtype.char).tobytes())
+            self._file.write(samples.astype(self.tiff.byteorder + key.dtype.char).tobytes())
             return
         segments.rewrite(self._file, sheet.page.aspage(), samples, self._quality)
 
@@ -140,7 +156,7 @@ class Stack:
         """Erase all metadata but the layout and colours. Call this last."""
         further = [(s.offset, s.page.nbytes) for s in self.sheets if s.offset is not None]
         strip(self._file, open_tiff(self._file), further)
-        old_jpeg = any(series.keyframe.compression == 6 for series in self._tiff.series)
+        old_jpeg = any(series.keyframe.compression == 6 for series in self.tiff.series)
         if old_jpeg or len(Stack(self._file, self._name).sheets) != len(self.sheets):
             raise SfarlError("cannot be read without its maker's tags, so leave out --strip")
 

@@ -8,10 +8,12 @@ from tensorflow import Tensor
 from sfarl_tf.config.architecture import Architecture, GatedArchitecture, RbfArchitecture
 
 from .gated.blur import BlurObservation, BlurSpace, WienerStart
+from .gated.measured import BackProjection, MeasuredSpace, ResidualTerm
 from .gated.space import HaarSpace
 from .gated.term import Gate, PooledFilters
 from .noise.conditioning import NoiseSpace, NoiseStart
 from .noise.estimator import NoiseEstimator
+from .operators import Downsample, Mask, Mosaic, Operator, saving
 from .rbf import extended
 from .rbf.space import Planes
 from .rbf.term import RbfTerm, fidelity_parts, regularizer_parts, weight_and_projection
@@ -23,21 +25,24 @@ def _from_y(problem: Problem) -> Tensor:
 
 
 class Parts(NamedTuple):
-    space: HaarSpace | Planes
+    space: HaarSpace | MeasuredSpace | Planes
     stages: list[Any]
     start: Callable[..., Tensor] = _from_y
     noise_estimator: Any = None
 
 
-def assemble(a: Architecture, seed: int = 0) -> Parts:
+def assemble(a: Architecture, seed: int = 0, operator: Operator | None = None) -> Parts:
     names = {t: f"stage_{t + 1}" for t in range(a.stages)}
     if isinstance(a, GatedArchitecture):
         stages = [_gated(a, t, seed, name) for t, name in names.items()]
+        estimator = NoiseEstimator(seed, name="noise_estimator") if "noise" in a.inputs else None
+        if a.measured:
+            space = MeasuredSpace(a, operator or _operator(a), name="space")
+            return Parts(space, stages, space, estimator)
         if a.blurred:
             return Parts(BlurSpace(a), stages, WienerStart(name="wiener"))
         if a.noise == "estimated":
             conditioning = NoiseStart(a.channels, name="noise_start")
-            estimator = NoiseEstimator(seed, name="noise_estimator")
             return Parts(NoiseSpace(a), stages, conditioning, estimator)
         return Parts(HaarSpace(a), stages)
     assert isinstance(a, RbfArchitecture)
@@ -48,15 +53,29 @@ def assemble(a: Architecture, seed: int = 0) -> Parts:
     return Parts(extended.Space(a), stages, start)
 
 
+def _operator(a: GatedArchitecture) -> Operator:
+    if a.custom:
+        return saving.from_json(a.custom_config)
+    return {"downsample": Downsample(a.scale), "mask": Mask(), "mosaic": Mosaic()}[a.operator]
+
+
 def _gated(a: GatedArchitecture, t: int, seed: int, name: str) -> Stage:
-    filters, pooling = a.shape(t)
-    regularizer = Term(PooledFilters(filters, pooling, 64 * seed + t), Gate())
+    # A grey model keeps the place of a colour one's channels, so it can start from those weights.
+    (filters, pooling), haar, seed = a.shape(t), 4 * max(a.channels, 3), 64 * seed + t
+    regularizer = Term(PooledFilters(filters, pooling, seed, haar), Gate())
     if t + 1 not in a.fidelity_stages:
         return Stage(regularizer, name=name)
     if a.blurred:  # a learned penalty on this residual gains only 0.03 dB
         return Stage(regularizer, quadratic, 0.7, observe=BlurObservation(0.01, 0.01), name=name)
-    fidelity = PooledFilters(a.fidelity_filters, pooling, 2**40 + 64 * seed + t)
-    return Stage(regularizer, Term(fidelity, Gate()), name=name)
+    count, seed = a.fidelity_filters, 2**40 + seed
+    if a.measured:
+        parts, channels = (PooledFilters(count, 1, seed), Gate()), a.geometry.channels
+        fidelity = ResidualTerm(*parts, channels=channels) if count else quadratic
+        observe = BackProjection(a.channels, max(a.geometry.scale, 2))
+        return Stage(regularizer, fidelity, 0.7, observe=observe, name=name)
+    if not count:
+        return Stage(regularizer, quadratic, 0.1, name=name)
+    return Stage(regularizer, Term(PooledFilters(count, pooling, seed, haar), Gate()), name=name)
 
 
 def _paper(a: RbfArchitecture, t: int, name: str) -> Stage:

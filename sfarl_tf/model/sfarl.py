@@ -9,7 +9,7 @@ import tensorflow as tf
 from tensorflow import Tensor
 
 from sfarl_tf.config import keras_file
-from sfarl_tf.config.architecture import TASKS, Architecture
+from sfarl_tf.config.architecture import PAPER_TASKS, Architecture
 from sfarl_tf.config.shipped import locate
 from sfarl_tf.config.tables import match_spelling
 from sfarl_tf.errors import SfarlError, UsageError, cause, naming
@@ -18,35 +18,39 @@ from sfarl_tf.noise import noise_model
 
 from . import transfer
 from .assembly import assemble
-from .borders import length
+from .borders import length, on_grid
 from .layer import serializable
 from .learning import Stagewise
-from .noise.conditioning import NoiseSpace
+from .noise.estimator import CELL
+from .operators import Operator, saving
 from .stage import Problem
 
 
 class _Unset(str):
-    """Marks the default dtype, which gives way to Keras's global policy."""
+    """Marks a default that gives way: the task to an operator, the dtype to Keras's policy."""
 
 
 @serializable
 class SFARL(Stagewise):
     """A few unrolled gradient steps whose fidelity term and regularizer are both learned.
 
-    It takes pictures `[N, H, W, C]` in 0..1, of any size, and returns the same shape. C is 3 with
-    `plane="colour"`, and otherwise 1. A blur model takes `(planes, kernels [N, h, w, 1])`, and a
-    non-blind denoiser takes `(pictures, sigmas [N])`. A model that estimates the noise also takes
-    a dict of the "image", and a "noise" model `[N, 14]` or a "prior" `[N, 2]`.
+    It takes pictures y `[N, H, W, C]` in 0..1, of any size, and returns x. With an operator that
+    has run-time inputs, it takes a tuple or a dict of the "image" and those. So a blur model takes
+    `(planes, kernels [N, h, w, 1])`. A non-blind denoiser takes `(pictures, sigmas [N])`. A model
+    that estimates the noise also takes a "noise" model `[N, 14]` or a "prior" `[N, 2]`.
 
     Args:
-        task: "derain", "denoise" or "deblur". It chooses the defaults of the options.
+        task: "derain", "denoise", "deblur", "upscale", "inpaint" or "restore". It chooses the
+            defaults of the options, and the command that runs the exported model. With an
+            `operator` or `channels`, the default is "restore".
         stages: How many gradient steps there are.
         name: As for any Keras model.
         trainable: As for any Keras model.
         dtype: A Keras dtype policy; by default the global one. Under mixed precision, gated terms
             convolve in 16 bits, and all else stays in float32.
         seed: For the initial weights.
-        **options: The keys of a recipe's `[model]`, which docs/options.md lists.
+        **options: The keys of a recipe's `[model]`, which docs/options.md lists. Among them are
+            `operator`, which may be an `Operator`, and `channels`, those of x.
 
     Raises:
         SfarlError: If an option is unknown or out of range.
@@ -61,7 +65,7 @@ class SFARL(Stagewise):
 
     def __init__(
         self,
-        task: str = "derain",
+        task: str = _Unset("derain"),
         stages: int | None = None,
         *,
         name: str | None = "sfarl",
@@ -73,8 +77,12 @@ class SFARL(Stagewise):
         policy = None if isinstance(dtype, _Unset) else dtype
         super().__init__(name=name, trainable=trainable, dtype=policy, autocast=False)
         options |= {} if stages is None else {"stages": stages}
-        self.architecture = Architecture.of(task, **options)
-        parts = assemble(self.architecture, seed)
+        operator = options["operator"] if isinstance(options.get("operator"), Operator) else None
+        if isinstance(task, _Unset):
+            task = "restore" if operator or "channels" in options else "derain"
+        self.architecture = _architecture(task, options, operator)
+        parts = assemble(self.architecture, seed, operator)
+        self.operator: Operator | None = getattr(parts.space, "operator", None)
         self.space, self.start, self.stages = parts.space, parts.start, parts.stages
         self.noise_estimator = parts.noise_estimator
         for layer in self._flatten_layers(include_self=False):
@@ -82,7 +90,7 @@ class SFARL(Stagewise):
         self.build(tf.nest.map_structure(lambda spec: tuple(spec.shape), self._input_specs()))
 
     def _input_specs(self) -> Any:
-        specs = input_specs(self.architecture.required_inputs, self.architecture.channels)
+        specs = input_specs(self.architecture, self.architecture.required_inputs)
         return specs if len(specs) > 1 else specs[0]
 
     def build(self, input_shape: Any) -> None:
@@ -93,13 +101,21 @@ class SFARL(Stagewise):
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         if isinstance(input_shape, dict):
-            return input_shape["image"]
-        return input_shape[0] if isinstance(input_shape[0], list | tuple) else input_shape
+            input_shape = input_shape["image"]
+        count, *size, _ = (
+            input_shape[0] if isinstance(input_shape[0], list | tuple) else input_shape
+        )
+        of_x = self.architecture.geometry.size_of_x(*(n or 1 for n in size))
+        return (
+            count,
+            *(n and m for n, m in zip(size, of_x, strict=True)),
+            self.architecture.channels,
+        )
 
     @classmethod
     def from_preset(cls, name: str) -> "SFARL":
         """Load a shipped model by name, or make the paper's untrained: "paper-derain" and so on."""
-        papers = {f"paper-{task}": task for task in TASKS}
+        papers = {f"paper-{task}": task for task in PAPER_TASKS}
         if task := papers.get(match_spelling(name, papers)):
             return cls(task, scales=False)
         return load_model(name)
@@ -135,7 +151,7 @@ class SFARL(Stagewise):
 
     def pose(self, inputs: Any, periodic: bool = False) -> Problem:
         """Check the inputs, and turn them into the problem that the stages solve."""
-        names, channels = self.architecture.inputs, self.architecture.channels
+        names, channels = self.architecture.inputs, self.architecture.geometry.channels
         if isinstance(inputs, dict):
             count = len(inputs.keys() & set(names))
         else:
@@ -155,17 +171,19 @@ class SFARL(Stagewise):
 
         `prior` [N, 2] holds each picture's ISO and JPEG quality, or 0 where one is unknown.
         """
-        if self.noise_estimator is None or not isinstance(self.space, NoiseSpace):
+        if self.noise_estimator is None:
             raise SfarlError('only a gated model with noise = "estimated" estimates the noise')
         image = tf.cast(image, tf.float32)
         prior = tf.zeros([length(image, 0), 2]) if prior is None else tf.cast(prior, tf.float32)
-        return self.noise_estimator(self.space.on_grid(image), prior)
+        return self.noise_estimator(on_grid(image, max(self.architecture.grid, CELL)), prior)
 
     def first(self, stages: int) -> "SFARL":
         """Return a copy, in float32, that stops after this many stages."""
         if not 1 <= stages <= len(self.stages):
             raise SfarlError(f"stages must be from 1 to {len(self.stages)}, not {stages}")
-        copy = SFARL(dtype="float32", **asdict(replace(self.architecture, stages=stages)))
+        options = asdict(replace(self.architecture, stages=stages))
+        own: dict[str, Any] = {"operator": self.operator} if options.get("custom") else {}
+        copy = SFARL(dtype="float32", **options | own)
         transfer.initialise_from(self, copy)
         return copy
 
@@ -181,26 +199,41 @@ class SFARL(Stagewise):
         return cls(name=str(config["name"]), **asdict(keras_file.from_config(config)))
 
 
+def _architecture(task: str, options: dict[str, Any], operator: Operator | None) -> Architecture:
+    """An `Operator` is measured once, and stored in the architecture with what was found."""
+    if operator is None:
+        return Architecture.of(task, **options)
+    if not options.get("custom"):
+        channels = Architecture.of(task, **options | {"operator": "mask"}).channels
+        options = options | {"custom": asdict(operator.geometry(channels))}
+    stored = {"operator": "custom", "custom_config": saving.to_json(operator)}
+    return Architecture.of(task, **options | stored)
+
+
 def input_specs(
+    a: Architecture,
     names: tuple[str, ...],
-    channels: int,
     size: tuple[int, int] | None = None,
     kernel: int | None = None,
 ) -> list[tf.TensorSpec]:
     """Specs for a model's inputs. With a `size` and a `kernel` side, every shape is fixed."""
     batch = size and 1
     shapes = {
-        "image": [batch, *(size or (None, None)), channels],
-        "kernel": [batch, kernel, kernel, 1],
+        "image": [batch, *(size or (None, None)), a.geometry.channels],
         "sigma": [batch],
         "noise": [batch, noise_model.SIZE],
         "prior": [batch, len(noise_model.PRIOR)],
     }
+    height, width = a.geometry.size_of_x(*size) if size else (None, None)
+    for name, shape in a.geometry.inputs.items():
+        shapes[name] = [batch, *({"H": height, "W": width, None: kernel}.get(n, n) for n in shape)]
     return [tf.TensorSpec(shapes[name], tf.float32, name) for name in names]
 
 
 def load_model(model: PathLike) -> SFARL:
     """Load a model, without its optimizer. No code from the file is run.
+
+    If the model has an operator of your own, import the module that registers it first.
 
     Args:
         model: A `.keras` file, or the name of a shipped model.
@@ -215,8 +248,8 @@ def load_model(model: PathLike) -> SFARL:
     11
     """
     path = locate(model, ".keras")
-    loaded = SFARL.from_config(keras_file.read_config(path))
     with naming(path):
+        loaded = SFARL.from_config(keras_file.read_config(path))
         try:
             loaded.load_weights(path)
         except Exception as error:  # HDF5 and zip raise many kinds

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from keras import ops
@@ -12,9 +12,32 @@ from sfarl_tf.errors import UsageError
 
 from .gated.term import Gate, PooledFilters
 from .layer import Layer, serializable
-from .operators import Identity, Operator
+from .operators import Identity, Operator, saving
 from .rbf.filters import ChannelwiseFilters
 from .rbf.influence import Rbfs
+
+
+class Linear(Protocol):
+    """A, with any run-time inputs already bound."""
+
+    def apply(self, x: Tensor, /) -> Tensor: ...
+    def adjoint(self, y: Tensor, /) -> Tensor: ...
+
+
+class Measurement(NamedTuple):
+    """An operator with its run-time inputs. The adjoint is divided by `squared_norm`."""
+
+    operator: Operator
+    inputs: dict[str, Tensor]
+    like: Tensor  # any tensor of x's shape
+    squared_norm: float = 1.0
+
+    def apply(self, x: Tensor) -> Tensor:
+        return self.operator.apply(x, **self.inputs)
+
+    def adjoint(self, y: Tensor) -> Tensor:
+        y = y if self.squared_norm == 1 else y / self.squared_norm
+        return self.operator.transposed(y, self.like, **self.inputs)
 
 
 @dataclass
@@ -22,7 +45,7 @@ class Problem:
     """The inverse problem y = A x + noise, which every stage of a model is given."""
 
     y: Tensor  # the degraded picture, in the space that the stages work in
-    operator: Operator
+    operator: Linear
     picture: Callable[[Tensor], Tensor]  # from that space back to [N, H, W, C] in 0..1
 
 
@@ -62,7 +85,7 @@ class Term(Layer):
 
 def _parts(count: int, influence: object) -> tuple[Layer, Layer]:
     if influence == "gated" and count > 0 and count % 2 == 0:
-        return PooledFilters(count, seed=np.random.randint(2**31), haar=False), Gate()
+        return PooledFilters(count, seed=np.random.randint(2**31)), Gate()
     if influence == "rbf" and 0 < count <= 48:
         return ChannelwiseFilters(count), Rbfs(count, slope=0.002)
     raise UsageError('a term has an even number of "gated" filters, or up to 48 "rbf" ones')
@@ -81,7 +104,7 @@ def quadratic(residual: Any) -> Any:
 
 
 @serializable
-def as_posed(problem: Problem) -> tuple[Tensor, Operator]:
+def as_posed(problem: Problem) -> tuple[Tensor, Linear]:
     return problem.y, problem.operator
 
 
@@ -101,7 +124,7 @@ class Stage(Layer):
     """One gradient step: x ← project(x − R(x) − λ Aᵀ F(A x − y)).
 
     Call it as `stage(x, y)`, with the present estimate and the degraded picture, both
-    `[N, H, W, C]`. A is then the identity. `stage(y)` is the first step, from x = y.
+    `[N, H, W, C]`, and with the operator's run-time inputs by name. `stage(y)` starts from x = y.
 
     Args:
         regularizer: The term R.
@@ -109,6 +132,7 @@ class Stage(Layer):
         weight: The value from which λ is learned. By default it is 1.
         project: A function of x and y that applies a constraint.
         observe: A function or layer that gives y and A, for a model that changes them by stage.
+        operator: The operator A. By default it is the identity.
         **kwargs: Those of `keras.Layer`.
 
     >>> import keras
@@ -126,25 +150,32 @@ class Stage(Layer):
         weight: float = 1.0,
         project: Callable[[Tensor, Tensor], Tensor] = unconstrained,
         observe: Callable[..., tuple[Any, Any]] = as_posed,
+        operator: Operator | str | None = None,
         **kwargs: Any,
     ) -> None:
+        operator = saving.from_json(operator) if isinstance(operator, str) else operator
         parts = {"regularizer": regularizer, "fidelity": fidelity, "project": project}
-        super().__init__(parts | {"weight": weight, "observe": observe}, **kwargs)
+        settings = {"weight": weight, "operator": operator and saving.to_json(operator)}
+        super().__init__(parts | settings | {"observe": observe}, **kwargs)
         self.regularizer, self.fidelity, self.project = regularizer, fidelity, project
-        self.observe, self._first_weight = observe, weight
+        self.observe, self.operator, self._first_weight = observe, operator or Identity(), weight
 
     def build(self, input_shape: Any) -> None:
         unused = self.fidelity is no_fidelity
         self.weight = 0.0 if unused else self.add_value("weight", self._first_weight)
         super().build(input_shape)
 
-    def call(self, x: Tensor, y: Tensor | Problem | None = None) -> Tensor:
-        x, problem = ops.cast(x, "float32"), _as_problem(x if y is None else y)
+    def call(self, x: Tensor, y: Tensor | Problem | None = None, **inputs: Tensor) -> Tensor:
+        x = ops.cast(x, "float32")
+        problem = y if isinstance(y, Problem) else self._posed(x, y, inputs)
         observed, operator = self.observe(problem=problem)
         residual = operator.apply(x) - observed
         step = self.regularizer(x) + self.weight * operator.adjoint(self.fidelity(residual))
         return self.project(x - step, problem.y)
 
+    def compute_mask(self, inputs: Any, previous_mask: Any) -> None:
+        """An operator's "mask" is not one of Keras's masks, so it is not passed on."""
 
-def _as_problem(y: Tensor | Problem) -> Problem:
-    return y if isinstance(y, Problem) else Problem(ops.cast(y, "float32"), Identity(), ops.copy)
+    def _posed(self, x: Tensor, y: Tensor | None, inputs: dict[str, Tensor]) -> Problem:
+        operator = Measurement(self.operator, {k: inputs[k] for k in self.operator.inputs}, x)
+        return Problem(x if y is None else ops.cast(y, "float32"), operator, ops.copy)

@@ -35,9 +35,7 @@ def initialise_from(source: Any, model: Any) -> None:
     if len(model.stages) > len(source.stages) and model.architecture.term != "gated":
         raise UsageError("only a gated model can be given more stages")
     for part in ("start", "noise_estimator"):
-        ours, theirs = getattr(model, part), getattr(source, part)
-        if hasattr(ours, "weights") and hasattr(theirs, "weights"):
-            ours.set_weights(theirs.get_weights())
+        _take_matching(getattr(model, part), getattr(source, part))
     for t, stage in enumerate(model.stages):
         if model.architecture.term == "gated":
             _take_gated(stage, source.stages[t] if t < len(source.stages) else None)
@@ -59,8 +57,15 @@ def _take_gated(stage: Any, source: Any) -> None:
         raise UsageError("model.fidelity_stages can gain stages, but not lose them")
     stage.weight.assign(source.weight)
     for part in ("fidelity", "observe"):
-        if hasattr(ours := getattr(stage, part), "weights"):
-            ours.set_weights(getattr(source, part).get_weights())
+        _take_matching(getattr(stage, part), getattr(source, part))
+
+
+def _take_matching(ours: Any, theirs: Any) -> None:
+    """Copy the weights that both parts have, but for those whose shape depends on the scale."""
+    weights = (getattr(part, "weights", ()) for part in (ours, theirs))
+    for one, other in zip(*weights, strict=False):
+        if one.shape == other.shape:
+            one.assign(other)
 
 
 def _strongest(filters: Any, count: int) -> list[Array]:

@@ -11,7 +11,8 @@ from sfarl_tf.kernels.convolution import make_periodic
 Shift = tuple[float, float]
 WINDOW, LEAST_SIDE = 256, 32
 LEAST_SHIFT, LEAST_DISAGREEMENT = 0.45, 1.0  # pixels
-LEAST_EXPOSURE = 0.07
+LEAST_EXPOSURE = 0.07  # a smaller difference is not named
+LEAST_GAIN = 1.25  # a smaller factor is not corrected
 
 
 class Fit(NamedTuple):
@@ -46,6 +47,22 @@ def fit(degraded: Array, clean: Array) -> Fit:
     way = "brighter" if change > 0 else "darker"
     exposed = f"its exposure differs: it is {abs(change):.0%} {way} than its clean picture"
     return Fit(shift, exposed if abs(change) > LEAST_EXPOSURE else None)
+
+
+def exposure(degraded: Array, clean: Array) -> tuple[float, float] | None:
+    """Fit degraded ≈ gain × clean + offset. Return None if the two are exposed alike."""
+    if degraded.shape != clean.shape:
+        return None
+    # Smoothing keeps blur, and any noise in the clean picture, from lowering the gain.
+    y, x = (
+        ndimage.uniform_filter(np.nan_to_num(p.astype(float)), 15, axes=(0, 1)).ravel()
+        for p in (degraded, clean)
+    )
+    if not (x.std() and y.std()) or np.corrcoef(x, y)[0, 1] < 0.5:
+        return None
+    gain, offset = np.polyfit(x, y, 1).tolist()
+    alike = 1 / LEAST_GAIN < gain < LEAST_GAIN and abs(y.mean() - x.mean()) < 3 * x.std()
+    return None if alike else (gain, offset)
 
 
 def aligned(clean: Array, degraded: Array, shift: Shift) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from sfarl_tf.config.tables import Range, bounded
-from sfarl_tf.degradations import Degradation
+from sfarl_tf.degradations import Degradation, Holes, Reduction
 
 from .drawings import Drawing
 
@@ -27,6 +27,9 @@ class MixEntry(Degradation):
     # The stages are given this share of the true noise model, before its random errors.
     underestimated: Range = bounded((1.0, 1.0), 0.1, 1)
     grey: float = bounded(0.0, 0, 1)  # the chance that a colour model is shown a grey picture
+    reduction: Reduction | None = None  # for the operator "downsample"
+    holes: Holes | None = None  # for the operator "mask"
+    function: str | None = None  # the user's own, as "module:name"; it comes before the noise
 
 
 def choose(mix: Sequence[MixEntry], rng: Generator) -> MixEntry:

@@ -12,9 +12,13 @@ from sfarl_tf.noise.noise_model import IMPULSE, JPEG, SIZE, jpeg_strength, measu
 def true_model(sample: Degraded) -> Array:
     """Measured from the noise that was added, less whatever clipping and JPEG took from it."""
     model, added = np.zeros(SIZE, np.float32), sample.added
-    if added.noise.any():
-        left = sample.degraded - sample.clean
-        model[:JPEG] = np.minimum(measure(added.noise, sample.clean), measure(left, sample.clean))
+    clean, degraded, noise = sample.clean, sample.degraded, added.noise
+    if added.quiet is not None and clean.shape != degraded.shape:
+        clean = added.quiet.reshape(*degraded.shape[:2], *[-1] * (degraded.ndim - 2))
+    elif added.quiet is not None:  # the user's function has added noise of its own
+        noise = degraded - clean
+    if noise.any():
+        model[:JPEG] = np.minimum(measure(noise, clean), measure(degraded - clean, clean))
     model[JPEG], model[IMPULSE] = jpeg_strength(added.quality or 100), added.impulses
     return model
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.errors import UsageError, guarding
 from sfarl_tf.io import MAX_MEGAPIXELS, Picture, encode, read_picture
 from sfarl_tf.io.files import refuse_overwriting
@@ -15,9 +16,10 @@ from sfarl_tf.io.pairing import pictures_in
 from sfarl_tf.io.pixels import Array, from_unit, to_unit
 from sfarl_tf.kernels.files import encode_kernel
 
+from .measuring import measure_for
 from .mix import MixEntry, choose
 
-FOLDERS = ("degraded", "clean", "kernels")
+FOLDERS = ("degraded", "clean", "kernels", "masks")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class PairMaker:
     seed: int = 0
     max_megapixels: float = MAX_MEGAPIXELS
     overwrite: bool = False
+    architecture: Architecture = Architecture("denoise")  # noqa: RUF009
 
     def sources(self, inputs: Sequence[Path]) -> dict[str, Path]:
         """Map the stem that each picture's pairs will get to that picture."""
@@ -48,15 +51,22 @@ class PairMaker:
     def write(self, index: int, stem: str, source: Path) -> None:
         with guarding(source):
             values = to_unit(read_picture(source, self.max_megapixels).pixels)
+            scale = self.architecture.geometry.scale
+            values = values[: len(values) // scale * scale, : values.shape[1] // scale * scale]
             for copy, name in enumerate(self._names(stem)):
                 rng = np.random.default_rng([self.seed, index, copy])
-                sample = choose(self.degradations, rng).apply(values, rng, self.kernel)
+                entry = choose(self.degradations, rng)
+                measure = measure_for(entry, self.architecture)
+                sample = entry.apply(values, rng, self.kernel, measure=measure)
+                pictures = {"degraded": sample.degraded, "clean": sample.clean}
+                if "mask" in sample.inputs:
+                    pictures["masks"] = sample.inputs["mask"][..., 0]
                 # Each copy has its own clean picture, since the exposure may vary.
                 files = {
                     self.output / folder / f"{name}.png": encode(
                         Picture(from_unit(x, np.uint8)), "PNG"
                     )
-                    for folder, x in (("degraded", sample.degraded), ("clean", sample.clean))
+                    for folder, x in pictures.items()
                 }
                 if sample.kernel is not None:
                     path = self.output / "kernels" / f"{name}.npy"

@@ -27,6 +27,7 @@ from sfarl_tf.noise.level import estimate_sigma
 from ..recipe import Recipe
 from . import drawings
 from .kernel_errors import KernelErrors
+from .measuring import measure_for
 from .mix import MixEntry, choose
 from .noise_models import true_model, with_errors
 from .scenes import Scene
@@ -47,6 +48,7 @@ class Patches:
         recipe: Recipe,
         architecture: Architecture,
         errors: KernelErrors | None = None,
+        operator: Any = None,
     ) -> None:
         self.scenes, self.recipe, self.architecture = scenes, recipe, architecture
         self.errors = errors
@@ -60,6 +62,10 @@ class Patches:
             and recipe.data.patch % architecture.grid == 0
         )
         self.kernel_side = self._kernel_side()
+        entries = recipe.degradation if self.synthetic else ()
+        self.measures = {entry: measure_for(entry, architecture, operator) for entry in entries}
+        if recipe.data.patch % (scale := architecture.geometry.scale or 1):
+            raise UsageError(f"data.patch must be a multiple of the scale, {scale}")
         # Patches come from a pool of decoded scenes, which slides along the shuffled data set.
         pixels = np.mean([h * w for h, w in (scene.size for scene in scenes)])
         room = int(POOL_PIXELS / pixels / (1 if self.synthetic else 2))
@@ -98,6 +104,8 @@ class Patches:
         index = self.order[(number // self.reuse + rng.integers(pool)) % len(self.scenes)]
         pictures, kernel, sigma = self._load(index)
         zoom = rng.uniform(*data.zoom) if rng.random() < 0.5 else 1
+        if not self.synthetic and self.architecture.measured:
+            return self._cut_measured(pictures, data.patch, rng)
         if not self.synthetic:
             (clean, degraded), kernel = _flip(self._cut(pictures, rng), kernel, rng)
             return Degraded(degraded, clean, kernel, sigma)
@@ -143,15 +151,33 @@ class Patches:
             planes = resized(planes[0], data.patch, data.patch).clip(0, 1)[None]
         return [colour.seen_by(picture, a.channels) for picture in planes]
 
+    def _cut_measured(self, pictures: list[Array], side: int, rng: Generator | None) -> Degraded:
+        """Cut a pair on the model's grid, or in its middle. A flip would change the operator."""
+        a, scale = self.architecture, self.architecture.geometry.scale
+        size, side = pictures[1].shape[:2], side // scale
+        corner = [max(n - side, 0) // 2 for n in size]
+        top, left = [s.start for s in _place(size, side, rng)] if rng else corner
+        top, left, parts = top - top % a.grid, left - left % a.grid, []
+        for pixels, n, channels in zip(
+            pictures, (scale, 1), (a.channels, a.geometry.channels), strict=True
+        ):
+            part = np.atleast_3d(to_unit(pixels[n * top :, n * left :][: n * side, : n * side]))
+            part = part if channels == 1 else np.broadcast_to(part, (*part.shape[:2], channels))
+            margins = [(0, (n * side - length) * bool(rng)) for length in part.shape[:2]]
+            part = np.pad(part, [*margins, (0, 0)], "symmetric")
+            parts.append(part.mean(2) if channels == 1 else part)
+        return Degraded(parts[1], parts[0], None, 0.0)
+
     def _degrade(
         self, clean: Array, degradation: MixEntry, rng: Generator, periodic: bool
     ) -> Degraded:
+        apply = partial(degradation.apply, periodic=periodic, measure=self.measures[degradation])
         if pair := self._kernels(degradation, rng):
-            return degradation.apply(clean, rng, pair[0], periodic)._replace(kernel=pair[1])
+            return apply(clean, rng, pair[0])._replace(kernel=pair[1])
         if clean.ndim == 3 and happens(rng, degradation.grey):
-            sample = _in_three_channels(degradation.apply(colour.luma(clean), rng))
+            sample = _in_three_channels(apply(colour.luma(clean), rng))
         else:
-            sample = degradation.apply(clean, rng, periodic=periodic)
+            sample = apply(clean, rng)
         if "noise" in self.architecture.inputs:
             return self._with_noise_model(sample, degradation, rng)
         if self.architecture.noise != "optional":
@@ -190,9 +216,15 @@ class Patches:
 
     def whole(self, index: int) -> Degraded:
         pictures, kernel, sigma = self._read(index % len(self.scenes))
-        top, left = (max(n - VALIDATION_SIDE, 0) // 2 for n in pictures[0].shape[:2])
-        window = np.s_[top : top + VALIDATION_SIDE, left : left + VALIDATION_SIDE]
         a, rng = self.architecture, np.random.default_rng(index)
+        if a.measured and not self.synthetic:
+            return self._cut_measured(pictures, VALIDATION_SIDE, None)
+        # Any operator that takes a patch takes a multiple of its side.
+        unit = self.recipe.data.patch if a.operator == "custom" else a.geometry.scale
+        height, width = (min(n, VALIDATION_SIDE) for n in pictures[0].shape[:2])
+        height, width = (n // unit * unit or n for n in (height, width))
+        top, left = ((n - m) // 2 for n, m in zip(pictures[0].shape, (height, width), strict=False))
+        window = np.s_[top : top + height, left : left + width]
         seen = [
             colour.seen_by(colour.split(to_unit(p[window]), a.plane), a.channels) for p in pictures
         ]
@@ -204,6 +236,10 @@ class Patches:
         """Samples as the model's inputs and targets."""
         degraded = np.stack([np.atleast_3d(sample.degraded) for sample in samples])
         clean = np.stack([np.atleast_3d(sample.clean) for sample in samples])
+        if self.architecture.measured and (names := self.architecture.geometry.inputs):
+            if missing := names.keys() - samples[0].inputs.keys():
+                raise UsageError(f"the operator takes {', '.join(missing)}, which the data lacks")
+            return (degraded, *(np.stack([s.inputs[n] for s in samples]) for n in names)), clean
         if self.architecture.blurred:
             kernels = [
                 on_canvas(s.kernel, self.kernel_side) for s in samples if s.kernel is not None

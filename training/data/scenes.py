@@ -9,8 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from sfarl_tf.config.architecture import Architecture
+from sfarl_tf.config.metadata import Metadata
 from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError
 from sfarl_tf.io import pairing, picture_size, read_picture
+from sfarl_tf.io.bands import read_bands
 from sfarl_tf.io.colour import luma
 from sfarl_tf.io.pixels import Array, to_unit
 from sfarl_tf.io.units import Survey
@@ -18,7 +21,7 @@ from sfarl_tf.kernels import kernel_files, load_kernel
 from sfarl_tf.kernels.convolution import blur
 
 from ..recipe import Data
-from .alignment import Fit, Shift, aligned, fit
+from .alignment import Fit, Shift, aligned, exposure, fit
 
 MAX_HELD_OUT = 24
 SAMPLE, MOST_NAMED = 100, 20
@@ -31,23 +34,45 @@ class Scene:
     degraded: Path | None = None
     kernel: str | None = None
     shift: Shift = (0.0, 0.0)
+    bands: bool = False  # whether the files have any number of channels
+    exposure: tuple[float, float] | None = None  # the gain and offset that the clean picture gets
+
+    def raw(self) -> list[Array]:
+        paths = [path for path in (self.clean, self.degraded) if path]
+        return [read_bands(p) if self.bands else read_picture(p).pixels for p in paths]
 
     def read(self, stretch: bool = False) -> list[Array]:
         """The clean pixels, and then any degraded ones, as serving will see them."""
-        pictures = [read_picture(path).pixels for path in (self.clean, self.degraded) if path]
+        pictures = self.raw()
         if stretch or pictures[-1].dtype != np.uint8:
             units = Survey().add(pictures[-1]).units()
             if (units := units.stretched() if stretch else units).scaled:
+                if self.exposure:
+                    pictures[0] = pictures[0] * self.exposure[0] + self.exposure[1]
                 pictures = [units.to_values(pixels) for pixels in pictures]
-        if pictures[0].ndim != pictures[-1].ndim:
+        if pictures[0].ndim != pictures[-1].ndim and not self.bands:
             pictures = [luma(to_unit(pixels)) for pixels in pictures]
         return list(aligned(pictures[0], pictures[1], self.shift)) if self.degraded else pictures
 
 
-def find_scenes(data: Data) -> list[Scene]:
-    """List every scene. All mistakes in the pairing are named at once."""
+def find_scenes(data: Data, a: Architecture | None = None) -> list[Scene]:
+    """List every scene, for a model of this kind. All mistakes in the pairing are named at once."""
+    scale, channels = (a.geometry.scale, [a.channels, a.geometry.channels]) if a else (1, [1, 1])
+    bands = bool(a and Metadata.of(a).takes_bands)
+
+    def size_of(path: Path, wanted: int) -> tuple[int, int]:
+        if not bands:
+            return picture_size(path)
+        height, width, found = read_bands(path).shape
+        if found != wanted and (found, wanted) != (1, 3):
+            raise SfarlError(f"{path}: has {found} channels, but the model needs {wanted}")
+        return height, width
+
     if data.photos:
-        return [Scene(path, picture_size(path)) for path in pairing.pictures_in(Path(data.photos))]
+        paths = pairing.pictures_in(Path(data.photos))
+        return [Scene(path, size_of(path, channels[0]), bands=bands) for path in paths]
+    if a and a.measured and (a.geometry.inputs or not scale):
+        raise UsageError("pairs of files cannot train this operator; give --photos, or use fit")
     if not (data.degraded and data.clean):
         raise UsageError("no pictures: give --pairs or --photos, or a recipe with [data]")
     pairs, spare = pairing.find_pairs(Path(data.degraded), Path(data.clean))
@@ -58,16 +83,16 @@ def find_scenes(data: Data) -> list[Scene]:
     scenes = []
     for degraded, clean in pairs.items():
         try:
-            (h, w), size = picture_size(degraded), picture_size(clean)
-            if (h, w) != size:
-                raise SfarlError(f"{degraded}: is {w}×{h}, but {clean} is {size[1]}×{size[0]}")
-            scenes.append(
-                Scene(clean, size, degraded, kernels[degraded] and str(kernels[degraded]))
-            )
+            (h, w), size = size_of(degraded, channels[1]), size_of(clean, channels[0])
+            if (h, w) != (size[0] // scale, size[1] // scale):
+                sizes = f"is {w}×{h}, but {clean} is {size[1]}×{size[0]}"
+                raise SfarlError(f"{degraded}: {sizes}" + f", at the scale {scale}" * (scale > 1))
+            kernel = kernels[degraded] and str(kernels[degraded])
+            scenes.append(Scene(clean, size, degraded, kernel, bands=bands))
         except SfarlError as error:
             problems.append(str(error))
     pairing.refuse(problems)
-    _name_grey_with_colour(scenes[:: math.ceil(len(scenes) / MOST_NAMED)])
+    _name_grey_with_colour([] if bands else scenes[:: math.ceil(len(scenes) / MOST_NAMED)])
     return scenes
 
 
@@ -84,11 +109,33 @@ def _name_grey_with_colour(scenes: list[Scene]) -> None:
             return
 
 
+def _with_equal_exposures(scenes: list[Scene]) -> list[Scene]:
+    """Scale an instrument's long exposures to the short ones that they are paired with."""
+
+    def matched(scene: Scene) -> Scene:
+        clean, degraded = scene.raw()
+        if degraded.dtype == np.uint8 or not Survey().add(degraded).units().scaled:
+            return scene
+        return replace(scene, exposure=exposure(degraded, clean))
+
+    if not any(matched(scene).exposure for scene in scenes[:: math.ceil(len(scenes) / MOST_NAMED)]):
+        return scenes
+    scenes = list(map(matched, scenes))
+    gains = [1 / scene.exposure[0] for scene in scenes if scene.exposure]
+    words = (
+        f"the exposure differs in {len(gains)} pairs, by a factor of about {np.median(gains):.3g}"
+    )
+    warnings.warn(f"{words}; their clean pictures are scaled to match", SfarlWarning, stacklevel=1)
+    return scenes
+
+
 def lined_up(scenes: list[Scene]) -> list[Scene]:
-    """Correct each pair's shift, and warn of every other mismatch."""
+    """Correct each pair's shift and exposure, and warn of every other mismatch."""
+    scenes = _with_equal_exposures(scenes)
 
     def fit_of(scene: Scene) -> Fit:
-        clean, degraded = (luma(to_unit(pixels)) for pixels in scene.read())
+        pictures = map(to_unit, scene.read())
+        clean, degraded = (x.mean(2) if scene.bands else luma(x) for x in pictures)
         return fit(degraded, blur(clean, load_kernel(scene.kernel)) if scene.kernel else clean)
 
     # A large set is read through only if a sample of it has a fault.

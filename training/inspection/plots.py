@@ -16,7 +16,7 @@ from sfarl_tf.errors import SfarlError
 from sfarl_tf.io.files import read_text, write_bytes
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
-from sfarl_tf.model.gated.space import BANDS
+from sfarl_tf.model.gated.space import analysis
 from sfarl_tf.model.gated.term import PooledFilters
 
 
@@ -63,7 +63,9 @@ def _bank(filters: Any) -> tuple[int, Array]:
     """The filters' side, and each as a row. A gated term's are shown as they act on brightness."""
     if not isinstance(filters, PooledFilters):
         return filters.size, filters.matrices()[0].numpy()
-    blocks = np.einsum("pb,ijbn->nijp", BANDS.T, filters.kernel.numpy()[:, :, :4])
+    if not filters.picture_channels:  # they act on y's own channels
+        return 3, filters.kernel.numpy().sum(2).reshape(9, -1).T
+    blocks = np.einsum("pb,ijbn->nijp", analysis(1), filters.kernel.numpy()[:, :, :4])
     return 6, blocks.reshape(-1, 3, 3, 2, 2).swapaxes(2, 3).reshape(-1, 36)
 
 
@@ -82,7 +84,7 @@ def functions(model: SFARL, penalty: bool) -> Figure:
 
 def progress(planes: list[Array]) -> Figure:
     """The input and each stage's result, pixel for pixel."""
-    (height, width), across = planes[0].shape[:2], 3
+    (height, width), across = planes[-1].shape[:2], 3
     down = math.ceil(len(planes) / across)
     figure = Figure((across * (width + 10) / 100, down * (height + 30) / 100))
     for i, plane in enumerate(planes):

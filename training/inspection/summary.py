@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfarl_tf.config.architecture import Architecture, RbfArchitecture
+from sfarl_tf.config.metadata import Metadata
+from sfarl_tf.errors import UsageError
 from sfarl_tf.io import colour, read_picture
 from sfarl_tf.io.files import refuse_overwriting
 from sfarl_tf.io.pixels import to_unit
@@ -56,15 +58,14 @@ def draw(model: SFARL, folder: Path, sample: Sample | None, log: Path | None) ->
 
 
 def _inputs(a: Architecture, sample: Sample) -> dict[str, Any]:
+    if a.required_inputs[1:] not in ((), ("kernel",), ("sigma",)) or Metadata.of(a).takes_bands:
+        raise UsageError("--picture needs a model that takes an ordinary picture, and no mask")
     pixels = read_picture(sample.picture).pixels
     top, left = (max(n - SHOWN_SIDE, 0) // 2 for n in pixels.shape[:2])
     pixels = pixels[top : top + SHOWN_SIDE, left : left + SHOWN_SIDE]
-    inputs = {
-        "image": np.atleast_3d(colour.seen_by(colour.split(to_unit(pixels), a.plane), a.channels))[
-            None
-        ]
-    }
-    if a.blurred:
+    seen = colour.seen_by(colour.split(to_unit(pixels), a.plane), a.channels)
+    inputs = {"image": np.atleast_3d(seen)[None]}
+    if "kernel" in a.inputs:
         kernel = load_kernel(sample.kernel) if sample.kernel else estimate_kernel(pixels)
         inputs["kernel"] = kernel[None, ..., None]
     if a.noise == "given" or (a.noise == "optional" and sample.sigma):

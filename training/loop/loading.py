@@ -15,7 +15,7 @@ def load_tensorflow(recipe: Recipe) -> None:
         return
     # oneDNN doubles the speed of gated terms. To RBF terms it adds only rounding noise, and
     # without AVX-512 it has no fast way to learn from a batch of one.
-    term = read_architecture(recipe.init).term if recipe.init else recipe.model.get("term")
+    term = (read_architecture(recipe.init) if recipe.init else recipe.architecture()).term
     fast = term == "gated" and recipe.data.batch > 1
     os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", str(int(fast)))
     if term == "gated":  # one core is left for preparing the batches

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import keras
 import numpy as np
 
+from sfarl_tf.config import user_code
 from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.errors import UsageError, naming
 from sfarl_tf.io.pairing import pictures_in
-from sfarl_tf.model import SFARL, implementations, load_model
+from sfarl_tf.model import SFARL, Operator, implementations, load_model
 from sfarl_tf.model.noise.estimator import CELL
 from sfarl_tf.model.transfer import initialise_from
 
@@ -22,7 +23,7 @@ from ..data.scenes import Scene, find_scenes, hold_out, lined_up
 from ..losses import WeightedSum
 from ..optimizers.muon import Muon
 from ..optimizers.soap import Soap
-from ..recipe import Recipe, Schedule
+from ..recipe import Recipe, Schedule, names_code
 from ..self_supervised.patches import NoisyPatches, examples
 from ..self_supervised.pieces import read_pieces
 from ..self_supervised.validation import BlindValidation
@@ -44,16 +45,15 @@ class Setup(NamedTuple):
 def prepare(recipe: Recipe) -> Setup:
     if recipe.data.noisy and recipe.init:
         return _from_noisy(Path(recipe.data.noisy), _starting_model(recipe.init, recipe), recipe)
-    scenes = find_scenes(recipe.data)
-    # A blur that is to be learned may itself move the picture.
-    if recipe.data.degraded and (recipe.task != "deblur" or recipe.data.kernels):
+    model = _starting_model(recipe.init, recipe) if recipe.init else _new_model(recipe)
+    scenes = find_scenes(recipe.data, a := model.architecture)
+    # An operator, or a blur that is to be learned, may itself move the picture.
+    if recipe.data.degraded and not a.measured and (a.task != "deblur" or recipe.data.kernels):
         scenes = lined_up(scenes)
     scenes, held = hold_out(scenes, recipe.data.validation)
-    if recipe.init:
-        model = _starting_model(recipe.init, recipe)
-    else:
+    if not recipe.init and a.term == "rbf" and recipe.data.degraded:
         recipe = replace(recipe, model=_suited_to_pairs(scenes, recipe) | recipe.model)
-        model = SFARL(recipe.task, seed=recipe.seed, **recipe.model)
+        model = _new_model(recipe)
     if recipe.data.kernels and not model.architecture.blurred:
         raise UsageError("kernels are given, but this model takes none; the deblur task does")
     if recipe.noise_estimator:
@@ -66,9 +66,9 @@ def prepare(recipe: Recipe) -> Setup:
     errors: list[Any] = [None, None]
     if recipe.estimates:
         errors = KernelErrors.gather([scene.clean for scene in scenes], recipe).split()
-    training = Patches(scenes, recipe, model.architecture, errors[0])
+    training = Patches(scenes, recipe, model.architecture, errors[0], model.operator)
     model.periodic = training.periodic
-    judged = Patches(held or scenes[:4], recipe, model.architecture, errors[1])
+    judged = Patches(held or scenes[:4], recipe, model.architecture, errors[1], model.operator)
     files = [p for scene in (*scenes, *judged.scenes) for p in (scene.clean, scene.degraded) if p]
     return Setup(model, training, partial(Validation, model, judged), files)
 
@@ -111,6 +111,15 @@ def compile_model(model: SFARL, s: Schedule) -> None:
         model.implementation = implementations.fastest()._replace(precision=s.precision)
 
 
+def _new_model(recipe: Recipe) -> SFARL:
+    options = dict(recipe.model)
+    if names_code(name := options.get("operator")):
+        options["operator"] = user_code.find(str(name))()
+        if not isinstance(options["operator"], Operator):
+            raise UsageError(f"model.operator: {name}() does not give an Operator")
+    return SFARL(recipe.task, seed=recipe.seed, **options)
+
+
 def _starting_model(init: str, recipe: Recipe) -> SFARL:
     loaded = load_model(init)
     if loaded.architecture.task != recipe.task:
@@ -123,8 +132,6 @@ def _starting_model(init: str, recipe: Recipe) -> SFARL:
 
 def _suited_to_pairs(scenes: list[Scene], recipe: Recipe) -> dict[str, Any]:
     """Return the options to change from their defaults, so that a model can fit these pairs."""
-    if scenes[0].degraded is None or recipe.model.get("term") == "gated":
-        return {}
     plain = replace(recipe, data=replace(recipe.data, kernels=None))
     patches = Patches(scenes, plain, Architecture.of("derain"))
     pairs = [patches.whole(i) for i in range(0, len(scenes), 1 + len(scenes) // 12)]

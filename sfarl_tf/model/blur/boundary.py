@@ -8,8 +8,8 @@ likely one for a blurred photograph: it minimises Σ |Y|²·|∇|² / (|K|² + �
 import tensorflow as tf
 from tensorflow import Tensor
 
+from sfarl_tf.model.blur.periodic import PeriodicBlur
 from sfarl_tf.model.borders import length
-from sfarl_tf.model.operators import Blur
 
 from .fourier import Fourier, Spectrum
 
@@ -19,7 +19,7 @@ STEPS = 8  # of preconditioned conjugate gradients; more gain under 0.05 dB
 
 def extend_boundary(
     y: Tensor, kernel: Tensor, grid: int = 1, levels: int = 1
-) -> tuple[Tensor, Blur]:
+) -> tuple[Tensor, PeriodicBlur]:
     """`y` with a margin below and to the right, and the blur for that larger size.
 
     Its sides are multiples of `grid`. A step of 1 in `y` is so many grey `levels`.
@@ -29,7 +29,7 @@ def extend_boundary(
         (n + length(kernel, axis) + GAP + grid - 1) // grid * grid - n
         for axis, n in ((1, height), (2, width))
     )
-    blur = Blur(kernel, height + rows, width + columns)
+    blur = PeriodicBlur(kernel, height + rows, width + columns)
     y = tf.concat([y, _ramp(y[:, -1:], y[:, :1], rows, [1, -1, 1])], 1)
     y = tf.concat([y, _ramp(y[:, :, -1:], y[:, :, :1], columns, [1, 1, -1])], 2)
 

@@ -5,15 +5,15 @@ from typing import Any
 import tensorflow as tf
 from tensorflow import Tensor
 
+from sfarl_tf.model.blur.periodic import PeriodicBlur
 from sfarl_tf.model.borders import length
 from sfarl_tf.model.gain import Gain
 from sfarl_tf.model.layer import Layer, serializable
-from sfarl_tf.model.operators import Blur
 
 CONDITIONS = 3
 
 
-def blur_conditioning(power_of_y: Tensor, blur: Blur, seen: Tensor | float) -> Tensor:
+def blur_conditioning(power_of_y: Tensor, blur: PeriodicBlur, seen: Tensor | float) -> Tensor:
     """Return [N, 3]: the logs of the noise level, and of the kernel's thinness and spread.
 
     y is in grey levels. `seen` of its pixels are real, and the rest are boundary extension.
@@ -46,6 +46,6 @@ class Inverse(Layer):
         self.flat, self.rough = Gain(flat, conditioning, 1.0), Gain(rough, conditioning, 1.0)
         self.thinning = Gain(1, conditioning)
 
-    def tune(self, blur: Blur, conditioning: Tensor) -> Blur:
+    def tune(self, blur: PeriodicBlur, conditioning: Tensor) -> PeriodicBlur:
         thinning = 0.2 * tf.math.log(self.thinning(conditioning))
         return blur.inverted(self.flat(conditioning), self.rough(conditioning), thinning)

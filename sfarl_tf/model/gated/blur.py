@@ -11,9 +11,10 @@ from sfarl_tf.config.architecture import GatedArchitecture
 from sfarl_tf.model.blur.boundary import extend_boundary
 from sfarl_tf.model.blur.fourier import Spectrum
 from sfarl_tf.model.blur.inverse import CONDITIONS, Inverse, blur_conditioning
+from sfarl_tf.model.blur.periodic import PeriodicBlur, unit_kernel
 from sfarl_tf.model.borders import length
 from sfarl_tf.model.layer import Layer, serializable
-from sfarl_tf.model.operators import Blur, Identity, unit_kernel
+from sfarl_tf.model.operators import Identity
 from sfarl_tf.model.stage import Problem
 
 from .space import DETAIL, HaarSpace
@@ -24,7 +25,7 @@ class BlurProblem(Problem):
     space: "BlurSpace"
     plane: Tensor  # [N, H, W]: y as it was given, centred, with its boundary extension
     spectrum: Spectrum
-    blur: Blur
+    blur: PeriodicBlur
     conditioning: Tensor  # [N, 4]: ones, then `blur_conditioning`
 
 
@@ -47,7 +48,9 @@ class BlurSpace(HaarSpace):
         image, kernel = inputs["image"], unit_kernel(inputs["kernel"])
         y, size = image[..., 0] - 0.5, (length(image, 1), length(image, 2))
         y, blur = (
-            (y, Blur(kernel, *size)) if periodic else extend_boundary(y, kernel, self.grid, 255)
+            (y, PeriodicBlur(kernel, *size))
+            if periodic
+            else extend_boundary(y, kernel, self.grid, 255)
         )
         spectrum = blur.fourier.forward(y)
         conditioning = blur_conditioning(
@@ -88,7 +91,7 @@ class WienerStart(Layer):
 class SpectralOperator(NamedTuple):
     """A, as a map from the state to a spectrum, so that the residual needs no further transform."""
 
-    blur: Blur
+    blur: PeriodicBlur
     space: BlurSpace
 
     def apply(self, x: Tensor) -> Spectrum:

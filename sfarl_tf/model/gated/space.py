@@ -5,17 +5,32 @@ from collections.abc import Callable
 
 import numpy as np
 import tensorflow as tf
+from scipy.fft import dct
 from tensorflow import Tensor
 
 from sfarl_tf.config.architecture import GatedArchitecture
 from sfarl_tf.io.colour import OPPONENT
-from sfarl_tf.model.borders import at_least, length
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.model.borders import length, on_grid
 from sfarl_tf.model.operators import Identity
 from sfarl_tf.model.stage import Problem, box
 
 # The Haar bands, scaled so that a photograph's coefficients span about the range of the gates.
 DETAIL = 9 * np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
-BANDS = DETAIL / [[3], [1], [1], [1]]
+
+
+def analysis(channels: int, block: int = 2) -> Array:
+    """[block² × channels, 4 × channels]: the four lowest cosines of a block, in each colour.
+
+    For a block of 2, that is the Haar transform. The colours are the opponent ones, or for any
+    other number of channels, cosines across them.
+    """
+    lowest = dct(np.eye(block), norm="ortho", axis=0)[:2]
+    bands = 18 / block * np.kron(lowest, lowest) / [[3], [1], [1], [1]]
+    colours = dct(np.eye(channels), norm="ortho", axis=0) * (math.sqrt(3) if channels == 1 else 1)
+    if channels == 3:
+        colours = OPPONENT / np.linalg.norm(OPPONENT, axis=1, keepdims=True)
+    return np.einsum("bp,oc->pcob", bands, colours).reshape(-1, 4 * channels)
 
 
 class HaarSpace:
@@ -28,17 +43,15 @@ class HaarSpace:
     def __init__(self, architecture: GatedArchitecture) -> None:
         channels, width, self.grid = architecture.channels, architecture.width, architecture.grid
         self.box, self.state_shape = architecture.box, (None, None, None, width)
-        colours = OPPONENT / np.linalg.norm(OPPONENT, axis=1, keepdims=True)
-        colours = colours if channels == 3 else colours[:1].sum(1, keepdims=True)
-        haar = np.einsum("bp,oc->pcob", BANDS, colours).reshape(4 * channels, -1)
+        haar = analysis(channels)
         memory = 0, width - len(haar)
         self.haar = np.pad(haar, [(0, 0), memory]).reshape(2, 2, channels, width).astype("f")
         self.inverse_haar = np.pad(np.linalg.inv(haar), [memory, (0, 0)])[None, None].astype("f")
         # A σ that is given starts in the last channel, as its square root.
-        self.hint = 3 * math.sqrt(colours[0, 0] * math.sqrt(3)) * np.eye(width, dtype="f")[-1]
+        self.hint = 3 * math.sqrt(3 if channels == 1 else 1) * np.eye(width, dtype="f")[-1]
 
     def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> Problem:
-        y = tf.nn.conv2d(self.on_grid(inputs["image"]) - 0.5, self.haar, 2, "VALID")
+        y = tf.nn.conv2d(on_grid(inputs["image"], self.grid) - 0.5, self.haar, 2, "VALID")
         if "sigma" in inputs:
             y += tf.sqrt(tf.reshape(inputs["sigma"], [-1, 1, 1, 1])) * self.hint
         return Problem(y, Identity(), self.picture_of(inputs["image"]))
@@ -56,14 +69,3 @@ class HaarSpace:
             return tf.grad_pass_through(lambda x: box(x, image))(x) if self.box else x
 
         return picture
-
-    def on_grid(self, image: Tensor) -> Tensor:
-        """Pad the image to a multiple of the grid, so that every pooling divides it."""
-        image = at_least(image, self.grid)
-        below, right = (-length(image, axis) % self.grid for axis in (1, 2))
-        if all(isinstance(n, int) and n == 0 for n in (below, right)):
-            return image
-        padded = tf.pad(image, [[0, 0], [0, below], [0, right], [0, 0]], "REFLECT")
-        # TFLite's converter must see the number of channels, which a dynamic pad hides.
-        size = length(image, 1) + below, length(image, 2) + right
-        return tf.reshape(padded, [-1, *size, self.haar.shape[2]])

@@ -14,9 +14,9 @@ from sfarl_tf.model.borders import length
 from sfarl_tf.model.layer import Layer, serializable
 
 OPEN = 6.0  # the response that opens a gate fully; runtimes fuse ReLU6 into a convolution
-# The state's first 12 channels hold the picture, where an optimizer's jitter goes straight into
-# the result. So the output projection onto them is scaled down, and that onto the memory is not.
-PICTURE_CHANNELS, PICTURE_SHARE = 12, 0.15
+# The state's first channels hold the picture, where an optimizer's jitter goes straight into the
+# result. So the output projection onto them is scaled down, and that onto the memory is not.
+PICTURE_SHARE = 0.15
 
 
 @serializable
@@ -39,17 +39,17 @@ class PooledFilters(Layer):
     """
 
     def __init__(
-        self, count: int, pooling: int = 1, seed: int = 0, haar: bool = True, **kwargs: Any
+        self, count: int, pooling: int = 1, seed: int = 0, haar: int = 0, **kwargs: Any
     ) -> None:
-        """`haar` says that the input is a Haar state, and not any picture or feature map."""
+        """`haar` is how many of the input's first channels hold a picture's Haar transform."""
         super().__init__({"count": count, "pooling": pooling, "seed": seed, "haar": haar}, **kwargs)
         self.count, self.pooling, self.seed = count, pooling, seed
-        self.picture_channels = PICTURE_CHANNELS * haar
+        self.picture_channels = haar
 
     def build(self, input_shape: Any) -> None:
         width, count, rng = input_shape[-1], self.count, np.random.default_rng(self.seed)
         kernel = orthogonal(9 * width, count, rng).reshape(3, 3, width, count)
-        means = kernel[:, :, :PICTURE_CHANNELS:4] if self.picture_channels else kernel
+        means = kernel[:, :, : self.picture_channels : 4] if self.picture_channels else kernel
         means -= means.mean((0, 1))  # the filters start blind to the local colour
         self.kernel = self.add_value("kernel", kernel)
         self.bias = self.add_value("bias", np.zeros(count // 2))

@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 from tensorflow import Tensor
 
-from sfarl_tf.model.borders import length
+from sfarl_tf.model.borders import length, on_grid
 from sfarl_tf.model.gated.space import HaarSpace
 from sfarl_tf.model.layer import Layer, serializable
 from sfarl_tf.model.operators import Identity
@@ -39,6 +39,13 @@ def tone_ramps(image: Tensor, pooling: int) -> Tensor:
     return tf.clip_by_value(tf.nn.conv2d(image, kernel, pooling, "VALID") + OFFSETS, 0.0, 1.0)
 
 
+def noise_maps(noise: Tensor, image: Tensor, pooling: int) -> Tensor:
+    """[N, H / pooling, W / pooling, 6]: the root of the noise model, looked up at each tone."""
+    roots, ramps = tf.sqrt(noise + ROOT_OFFSET), tone_ramps(image, pooling)
+    first, low, high = (tf.reshape(roots @ rise, [-1, 1, 1, MAPS]) for rise in RISES)
+    return first + low * ramps[..., :1] + high * ramps[..., 1:]
+
+
 class NoiseSpace(HaarSpace):
     """The stages see faint noise amplified, and may change a pixel only as far as noise reaches.
 
@@ -50,16 +57,13 @@ class NoiseSpace(HaarSpace):
         reach = tf.reshape(tf.reduce_max(noise * REACH, 1), [-1, 1, 1, 1])
         gain = tf.sqrt(1 + FAINT**2 / (reach * reach + FAINTEST**2))
 
-        padded = self.on_grid(image)
+        padded = on_grid(image, self.grid)
         means = tf.nn.avg_pool2d(padded, self.grid, self.grid, "VALID")
         smooth = tf.image.resize(means, [length(padded, 1), length(padded, 2)])
         amplified = smooth + gain * (padded - smooth)
         y = tf.nn.conv2d(amplified - 0.5, self.haar, 2, "VALID")
 
-        roots = tf.sqrt(noise * gain[:, 0, 0] + ROOT_OFFSET)
-        first, low, high = (tf.reshape(roots @ rise, [-1, 1, 1, MAPS]) for rise in RISES)
-        ramps = tone_ramps(padded, 2)
-        maps = first + low * ramps[..., :1] + high * ramps[..., 1:]
+        maps = noise_maps(noise * gain[:, 0, 0], padded, 2)
 
         def picture(x: Tensor) -> Tensor:
             change = (self.inverse_transform(x) + 0.5 - amplified) / gain

@@ -14,9 +14,9 @@ from sfarl_tf.config.architecture import RbfArchitecture
 from sfarl_tf.model import stage
 from sfarl_tf.model.blur import inverse
 from sfarl_tf.model.blur.inverse import CONDITIONS, blur_conditioning
+from sfarl_tf.model.blur.periodic import PeriodicBlur
 from sfarl_tf.model.borders import length
 from sfarl_tf.model.gain import Gain
-from sfarl_tf.model.operators import Blur
 
 from .space import Planes
 from .term import RbfTerm, fidelity_parts, regularizer_parts, weight_and_projection
@@ -37,7 +37,7 @@ class Space(Planes):
         if self.architecture.noise == "given":
             sigma = tf.reshape(inputs["sigma"] * 255, [-1, 1])
             conditioning.append(tf.math.log(tf.maximum(sigma, 0.25) / 25) * conditioning[0])
-        if self.architecture.noise == "estimated" and isinstance(plain.operator, Blur):
+        if self.architecture.noise == "estimated" and isinstance(plain.operator, PeriodicBlur):
             rows, columns = (tf.maximum(length(image, axis), self.least) for axis in (1, 2))
             power = plain.operator.fourier.forward(plain.y).power()
             conditioning.append(
@@ -88,7 +88,7 @@ class Stage(stage.Stage):
         super().build(input_shape)
         self.momentum = self.add_value("momentum", 0.0) if self.has_momentum else None
 
-    def call(self, x: Tensor, y: Any = None) -> Tensor:
+    def call(self, x: Tensor, y: Any = None, **inputs: Tensor) -> Tensor:
         problem, operator = y, y.operator
         operator = self.inverse.tune(operator, problem.conditioning) if self.inverse else operator
         smoothed = x - self.regularizer(x, problem.conditioning)

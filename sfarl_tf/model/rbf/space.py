@@ -5,8 +5,9 @@ from tensorflow import Tensor
 
 from sfarl_tf.config.architecture import RbfArchitecture
 from sfarl_tf.model.blur.boundary import extend_boundary
+from sfarl_tf.model.blur.periodic import PeriodicBlur, ZeroPaddedBlur, unit_kernel
 from sfarl_tf.model.borders import at_least, length
-from sfarl_tf.model.operators import Blur, Identity, ZeroPaddedBlur, unit_kernel
+from sfarl_tf.model.operators import Identity
 from sfarl_tf.model.stage import Problem
 
 
@@ -28,5 +29,5 @@ class Planes:
         kernel, size = unit_kernel(inputs["kernel"]), (length(y, 1), length(y, 2))
         if self.architecture.border == "zero":
             return Problem(y, ZeroPaddedBlur(kernel, *size), picture)
-        y, blur = (y, Blur(kernel, *size)) if periodic else extend_boundary(y, kernel)
+        y, blur = (y, PeriodicBlur(kernel, *size)) if periodic else extend_boundary(y, kernel)
         return Problem(y, blur, picture)

@@ -150,7 +150,7 @@ def test_strip_leaves_pixels_axes_and_colour(options, expected, tmp_path, sfarl)
 @pytest.mark.parametrize("compression", ["jpeg", "webp"])
 def test_lossy_pages_keep_their_size_unless_a_quality_is_given(compression, tmp_path, sfarl):
     pages = (photo(96, 128) + RNG.normal(0, 12, (2, 96, 128, 3))).clip(0, 255).astype("u1")
-    coding = {"compression": compression, "compressionargs": {"level": 40, "lossless": False}}
+    coding = {"compression": compression, "compressionargs": {"level": 70, "lossless": False}}
     tifffile.imwrite(source := tmp_path / "a.tif", pages, rowsperstrip=48, **coding)
     growth = []
     for name, options in (("b.tif", ()), ("c.tif", ("--quality", 100))):

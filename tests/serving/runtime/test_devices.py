@@ -131,6 +131,7 @@ def test_models_of_one_shape_do_not_share_tensorrt_engines(card):
 def test_cuda_matches_the_cpu(model):
     gpu, pixels = Restorer(model, device="cuda", tile=64), skimage.data.astronaut()
     given_ = {"kernel": "disk:3"} if "kernel" in gpu.metadata.inputs else {}
+    given_ |= {"mask": np.eye(512)} if "mask" in gpu.metadata.inputs else {}
     assert gpu.provider == devices.CUDA
     assert (
         largest_difference(

@@ -1,26 +1,13 @@
-"""The degradation A, as a pair of `apply` and `adjoint` on pictures [N, H, W]."""
+"""PeriodicBlur of planes [N, H, W] through their spectra, as a pair of `apply` and `adjoint`."""
 
 import copy
-from typing import Protocol
 
 import tensorflow as tf
 from tensorflow import Tensor
 
-from .blur.fourier import Fourier
-from .borders import length
+from sfarl_tf.model.borders import length
 
-
-class Operator(Protocol):
-    def apply(self, x: Tensor) -> Tensor: ...
-    def adjoint(self, x: Tensor) -> Tensor: ...
-
-
-class Identity:
-    def apply(self, x: Tensor) -> Tensor:
-        return x
-
-    def adjoint(self, x: Tensor) -> Tensor:
-        return x
+from .fourier import Fourier
 
 
 def unit_kernel(kernel: Tensor) -> Tensor:
@@ -29,7 +16,7 @@ def unit_kernel(kernel: Tensor) -> Tensor:
     return kernel / tf.reduce_sum(kernel, [1, 2], keepdims=True)
 
 
-class Blur:
+class PeriodicBlur:
     """True convolution (it flips) of pictures that wrap round, each with its own kernel.
 
     Kernels are [N, h, w] or [1, h, w], centred at ((h − 1) // 2, (w − 1) // 2) as in SciPy's
@@ -47,7 +34,7 @@ class Blur:
     def adjoint(self, x: Tensor) -> Tensor:
         return self.fourier.inverse(self.fourier.forward(x).times(self.back))
 
-    def inverted(self, flat: Tensor, rough: Tensor, thinning: Tensor) -> "Blur":
+    def inverted(self, flat: Tensor, rough: Tensor, thinning: Tensor) -> "PeriodicBlur":
         """This blur with Aᵀ(AAᵀ + ε)⁻¹ in place of Aᵀ, where ε = flat + rough·|∇|².
 
         `thinning` narrows the kernel first, since estimates are fatter than the truth.
@@ -64,7 +51,7 @@ class ZeroPaddedBlur:
 
     def __init__(self, kernel: Tensor, height: int | Tensor, width: int | Tensor) -> None:
         rows, columns = length(kernel, 1), length(kernel, 2)
-        self.blur = Blur(kernel, height + rows, width + columns)
+        self.blur = PeriodicBlur(kernel, height + rows, width + columns)
         self.margins = [[0, 0], [0, rows], [0, columns]]
         self.height, self.width = height, width
 

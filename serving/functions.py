@@ -1,0 +1,100 @@
+"""`upscale` and `inpaint`, as functions."""
+
+from functools import lru_cache
+from typing import Any, TypedDict, Unpack, overload
+
+from PIL import Image
+
+from sfarl_tf.errors import UsageError
+from sfarl_tf.io.files import PathLike
+from sfarl_tf.io.pixels import Array
+
+from .inputs.photos import Photo
+from .restorer import Restorer
+from .tasks.upscale import SCALES, model_for
+
+_shared = lru_cache(2)(Restorer)
+Mask = PathLike | Image.Image | Array
+
+
+class _Options(TypedDict, total=False):
+    axes: str | None
+    threads: int | None
+    device: str
+
+
+@overload
+def upscale(
+    photo: PathLike, scale: int = 2, kernel: str | None = None, **options: Unpack[_Options]
+) -> Image.Image: ...
+@overload
+def upscale(
+    photo: Photo, scale: int = 2, kernel: str | None = None, **options: Unpack[_Options]
+) -> Photo: ...
+def upscale(
+    photo: Any,
+    scale: int = 2,
+    kernel: str | None = None,
+    *,
+    axes: str | None = None,
+    threads: int | None = None,
+    device: str = "auto",
+) -> Any:
+    """Enlarge a photo, and remove the softness, noise and JPEG artefacts that would grow with it.
+
+    Args:
+        photo: A PIL image, an array, a path or a file's bytes, as for `restore`.
+        scale: 2, 3 or 4.
+        kernel: "bicubic" says that the photo is clean, and was reduced with that filter.
+        axes: The names of a stack's axes, such as "ZCYX".
+        threads: The cores to use. By default, all of them.
+        device: "auto", "cpu", "cuda", "cuda:N", or another of the command's devices.
+
+    Returns:
+        The same kind of photo, `scale` times as high and wide. For a path, an image.
+
+    Raises:
+        SfarlError: If the photo cannot be read, or the result would pass 250 megapixels.
+
+    >>> upscale(np.zeros((8, 6, 3), "uint8")).shape
+    (16, 12, 3)
+    """
+    if scale not in SCALES or kernel not in (None, "bicubic"):
+        raise UsageError('scale must be 2, 3 or 4, and kernel "bicubic" or None')
+    model = model_for(int(scale), bool(kernel))
+    return _shared(model, threads=threads, device=device)(photo, axes=axes)
+
+
+@overload
+def inpaint(photo: PathLike, mask: Mask, **options: Unpack[_Options]) -> Image.Image: ...
+@overload
+def inpaint(photo: Photo, mask: Mask, **options: Unpack[_Options]) -> Photo: ...
+def inpaint(
+    photo: Any,
+    mask: Mask,
+    *,
+    axes: str | None = None,
+    threads: int | None = None,
+    device: str = "auto",
+) -> Any:
+    """Fill scratches, dust, dead pixels, wires or a date stamp. All other pixels stay as they are.
+
+    Args:
+        photo: A PIL image, an array, a path or a file's bytes, as for `restore`.
+        mask: A path, an image or an array of the photo's size. White, or True, marks what to fill.
+        axes: The names of a stack's axes, such as "ZCYX".
+        threads: The cores to use. By default, all of them.
+        device: "auto", "cpu", "cuda", "cuda:N", or another of the command's devices.
+
+    Returns:
+        The same kind of photo. For a path, an image.
+
+    Raises:
+        SfarlError: If either cannot be read, or their sizes differ.
+
+    >>> scratched = np.full((32, 32), 100, "uint8")
+    >>> scratched[16] = 255
+    >>> bool(inpaint(scratched, scratched == 255).max() < 103)
+    True
+    """
+    return _shared("inpaint", threads=threads, device=device)(photo, mask=mask, axes=axes)

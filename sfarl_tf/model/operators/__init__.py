@@ -1,0 +1,6 @@
+"""The degradation A: the base class, the built-in operators, and how a model stores one."""
+
+from .builtin import Blur, Downsample, Identity, Mask, Mosaic
+from .operator import Operator
+
+__all__ = ["Blur", "Downsample", "Identity", "Mask", "Mosaic", "Operator"]
