@@ -1,0 +1,74 @@
+"""Each shipped model's least gain in PSNR, on a photograph of scikit-image's that it never saw.
+
+An enlarger's gain is over Lanczos's filter.
+
+A floor lies about 0.2 dB under what its model measures. Raise it when the model improves.
+"""
+
+import numpy as np
+import pytest
+import skimage.data
+
+from sfarl_tf import Restorer
+from sfarl_tf.config.keras_file import read_architecture
+from sfarl_tf.config.shipped import shipped
+from sfarl_tf.degradations import (
+    Camera,
+    Defocus,
+    Degradation,
+    Holes,
+    Jpeg,
+    Noise,
+    Photons,
+    Rain,
+    Reduction,
+    Shake,
+)
+from sfarl_tf.io.pixels import interpolated
+from sfarl_tf.metrics import psnr
+from sfarl_tf.training.data.measuring import measure_for
+from sfarl_tf.training.data.mix import MixEntry
+
+WHITE, CAMERA = Degradation(noise=Noise()), Degradation(camera=Camera(shot=(0.004, 0.004)))
+PHOTONS = Degradation(photons=Photons(count=(50, 50)))
+RAIN = Degradation(rain=Rain(kinds=("bright",)))
+SHAKE = Degradation(shake=Shake((17, 17)), noise=Noise((2, 2)))
+DISK = Degradation(defocus=Defocus((5, 5)), noise=Noise((2, 2)), jpeg=Jpeg((80, 80)))
+BICUBIC = MixEntry(reduction=Reduction())
+WEB = MixEntry(reduction=Reduction((0.4, 0.4)), noise=Noise((3, 3)), jpeg=Jpeg((70, 70)))
+FLOORS = {
+    "deblur": (SHAKE, 8.2),
+    "deblur-exact": (SHAKE, 9.0),
+    "defocus": (DISK, 5.2),
+    "denoise": (WHITE, 11.6),
+    "denoise-colour": (CAMERA, 6.2),
+    "denoise-colour-large": (WHITE, 12.0),
+    "denoise-colour-v2": (CAMERA, 6.9),
+    "denoise-grey": (PHOTONS, 10.3),
+    "denoise-grey-v2": (PHOTONS, 10.1),
+    "derain": (RAIN, 1.5),
+    "derain-colour": (RAIN, 6.0),
+    "inpaint": (MixEntry(holes=Holes(("scratches",))), 13.7),
+    "upscale-2": (WEB, 0.6),
+    "upscale-2-bicubic": (BICUBIC, 3.0),
+    "upscale-3": (WEB, 0.2),
+    "upscale-3-bicubic": (BICUBIC, 2.4),
+    "upscale-4": (WEB, 0.6),
+    "upscale-4-bicubic": (BICUBIC, 1.9),
+}
+
+
+def gain(name):
+    clean = skimage.data.coffee()[60:324, 150:474] / np.float32(255)
+    clean = clean[..., 1] if "grey" in name else clean
+    degradation, a = FLOORS[name][0], read_architecture(name)
+    measure = measure_for(degradation, a) if a.measured else None
+    sample = degradation.apply(clean, np.random.default_rng(1), measure=measure)
+    given = {"sigma": 255 * sample.sigma} if degradation is WHITE else {"kernel": sample.kernel}
+    restored = Restorer(name)(sample.degraded, **given, **sample.inputs)
+    return psnr(restored, clean) - psnr(interpolated(sample.degraded, clean.shape), clean)
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_it_keeps_its_floor(name):
+    assert gain(name) > FLOORS[name][1]
