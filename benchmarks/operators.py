@@ -25,11 +25,12 @@ def resized(pixels: Array, factor: float, resampling: str) -> Array:
 
 def cropped(folder: Path, scale: int) -> list[Array]:
     pictures = read_all(folder / "clean" if (folder / "clean").is_dir() else folder)
+    pictures = [np.asarray(Image.fromarray(x).convert("RGB")) for x in pictures]
     return [x[: len(x) // scale * scale, : x.shape[1] // scale * scale] for x in pictures]
 
 
 def mean_psnr(enlarge: Callable[[Array], Array], small: list[Array], clean: list[Array]) -> str:
-    """On luma, less a border as wide as the scale."""
+    """On luma, less a border as wide as the scale. A grey picture is scored as RGB."""
     scores = []
     for y, x in zip(small, clean, strict=True):
         inside = np.s_[(scale := len(x) // len(y)) : -scale, scale:-scale]

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 
 from sfarl_tf.config.tables import Range, bounded
 from sfarl_tf.errors import UsageError
-from sfarl_tf.io.pixels import Array, from_unit, resized, to_unit
+from sfarl_tf.io.pixels import Array, Window, from_unit, resized, to_unit
 from sfarl_tf.kernels.convolution import blur
 
 from .blur import Defocus, Shake
@@ -34,6 +34,7 @@ class Added(NamedTuple):
     impulses: float = 0.0  # the root mean square of what the hot pixels changed
     quality: int = 0  # of its JPEG; 0 if there was none
     quiet: Array | None = None  # the picture that it was added to, if that is not the clean one
+    window: Window = (slice(None), slice(None))  # the part that no bar covers
 
 
 class Degraded(NamedTuple):
@@ -121,7 +122,8 @@ class Degradation:
         """Add the noise, rounding and JPEG of a camera. A bar covers `clean` as well."""
         values, added = self._add_noise(values, rng)
         if happens(rng, self.bars):
-            values, clean = _behind_a_bar([values, clean], rng)
+            (values, clean), window = _behind_a_bar([values, clean], rng)
+            added = added._replace(window=window)
         if self.quantize:
             values = to_unit(from_unit(values, np.uint8))
         values, quality = self.jpeg.compress(values, rng) if self.jpeg else (values, 0)
@@ -157,9 +159,12 @@ class Degradation:
         return spotted, Added(sigma, values - quiet, impulses)
 
 
-def _behind_a_bar(pictures: list[Array], rng: Generator) -> list[Array]:
+def _behind_a_bar(pictures: list[Array], rng: Generator) -> tuple[list[Array], Window]:
+    """Cover one side with a flat grey. Returns the pictures, and the part that is left open."""
     axis, shape = int(rng.integers(2)), pictures[0].shape
-    covered = np.indices(shape)[axis] < rng.uniform(0.1, 0.7) * shape[axis]
-    covered = np.flip(covered, axis) if rng.random() < 0.5 else covered
+    width = int(np.ceil(rng.uniform(0.1, 0.7) * shape[axis]))
+    rest = slice(-width) if rng.random() < 0.5 else slice(width, None)
+    window, covered = (slice(None), rest) if axis else (rest, slice(None)), np.ones(shape, bool)
+    covered[window] = False
     level = np.float32(rng.choice([0, 0, 255, int(rng.integers(256))]) / 255)
-    return [np.where(covered, level, picture) for picture in pictures]
+    return [np.where(covered, level, picture) for picture in pictures], window

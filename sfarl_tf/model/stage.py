@@ -56,8 +56,9 @@ class Term(Layer):
     Args:
         filters: How many filters fᵢ there are.
         influence: The functions φᵢ. With "gated", half of the 3×3 filters scale the other half,
-            so `filters` must be even. With "rbf", they are the paper's: sums of Gaussians after at
-            most 48 filters of 7×7, on each channel alone, for values in 0..1.
+            so `filters` must be even; it learns fastest from values centred on 0. With "rbf", they
+            are the paper's: sums of Gaussians after at most 48 filters of 7×7, on each channel
+            alone, for values in 0..1.
         **kwargs: Those of `keras.Layer`.
 
     Raises:

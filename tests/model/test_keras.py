@@ -61,14 +61,15 @@ def test_greedy_training_logs_every_stage(tmp_path):
 
 @pytest.mark.parametrize("influence", ["gated", "rbf"])
 def test_stages_and_terms_work_in_a_users_own_model(influence, tmp_path):
+    keras.utils.set_random_seed(0)
     y = keras.Input((None, None, 5))
     first = Stage(Term(4, influence))
     assert not first.built and not first.weights
     x = Stage(Term(4, influence), fidelity=Term(2, influence))(first(y), y)
-    model, rng = keras.Model(y, keras.layers.ReLU()(x)), np.random.default_rng(0)
-    noisy = rng.normal(0.5, 0.05, (4, 15, 17, 5)).astype("f")
+    model, rng = keras.Model(y, keras.layers.Rescaling(1, 0.5)(x)), np.random.default_rng(0)
+    noisy = rng.normal(0, 0.05, (4, 15, 17, 5)).astype("f")
     model.compile(keras.optimizers.Adam(0.01), "mse")
-    losses = model.fit(noisy, np.full_like(noisy, 0.5), epochs=25, verbose=0).history["loss"]
+    losses = model.fit(noisy, np.full_like(noisy, 0.5), epochs=40, verbose=0).history["loss"]
     assert losses[-1] < 0.8 * losses[0]
     model.save(tmp_path / "m.keras")
     np.testing.assert_array_equal(

@@ -18,6 +18,7 @@ def true_model(sample: Degraded) -> Array:
     elif added.quiet is not None:  # the user's function has added noise of its own
         noise = degraded - clean
     if noise.any():
+        clean, degraded, noise = (x[added.window] for x in (clean, degraded, noise))
         model[:JPEG] = np.minimum(measure(noise, clean), measure(degraded - clean, clean))
     model[JPEG], model[IMPULSE] = jpeg_strength(added.quality or 100), added.impulses
     return model

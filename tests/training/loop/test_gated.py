@@ -116,7 +116,7 @@ def test_further_stages_start_idle_and_can_learn(mix, tmp_path):
     ("init", "change", "cause"),
     [
         ("denoise", {"stages": 20}, "only a gated model"),
-        ("defocus", {"fidelity_stages": [1]}, "stages that are new"),
+        ("defocus", {"fidelity_stages": [1]}, "can gain stages, but not lose them"),
         ("defocus", {"width": 8}, "init settles the model"),
     ],
 )
