@@ -80,14 +80,14 @@ def test_sigma_is_told_as_often_as_the_recipe_says(mix):
     assert set(sigmas) == {0, 30 / 255} and np.mean(sigmas > 0) == pytest.approx(0.375, abs=0.08)
 
 
-@pytest.mark.parametrize("init", ["denoise-colour", "denoise-grey"])
+@pytest.mark.parametrize("init", ["denoise-colour-v2", "denoise-grey"])
 def test_own_pairs_fine_tune_a_shipped_denoiser(init, mix, tmp_path, sfarl):
     assert sfarl("degrade", tmp_path / "photos", "-o", tmp_path, "--camera").status == 0
     pairs = tmp_path / "degraded", tmp_path / "clean"
     options = ["--init", init, "--minutes", 0.01, "-o", tmp_path / "m.keras"]
     assert sfarl("train", "--task", "denoise", "--pairs", *pairs, *options).status == 0
     assert load_model(tmp_path / "m.keras").architecture == load_model(init).architecture
-    noisy, clean = next(iter(load_pairs(*pairs, patch=32, colour=init == "denoise-colour")))
+    noisy, clean = next(iter(load_pairs(*pairs, patch=32, colour="colour" in init)))
     assert SFARL.from_preset(init)(noisy).shape == clean.shape
 
 
