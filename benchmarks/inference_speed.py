@@ -36,7 +36,7 @@ PAPER_FLOP = HEIGHT * WIDTH * 5 * (48 + 49) * 2 * 49 * 2
 def default_session(model: bytes | Path, image: Array) -> Callable[[], object]:
     session = onnxruntime.InferenceSession(model, providers=["CPUExecutionProvider"])
     given = {"image": image, "kernel": disk(7)[None, None], "sigma": np.full(1, 0.1, np.float32)}
-    given["mask"] = np.float32(image[:, :1] > 0.9)
+    given["mask"] = (image[:, :1] > 0.9).astype(np.float32)
     given["image"] = np.repeat(image, session.get_inputs()[0].shape[1] // image.shape[1], 1)
     feed = {value.name: given[value.name] for value in session.get_inputs()}
     return lambda: session.run(None, feed)
@@ -68,7 +68,7 @@ def beside_peers(folder: Path) -> None:
             **{
                 f"`{name}`": default_session(path, plane)
                 for name, path in shipped().items()
-                if "upscale" not in name
+                if "upscale" not in name and name != "diagnose"
             },
             "limit": default_session(peers.product(SIDE), np.ones((1, 1, SIDE, SIDE), np.float32)),
         },

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from common import read_all, table
@@ -50,7 +51,7 @@ def enlarging(data: Path) -> Iterator[list[str]]:
 
 def filling(data: Path) -> Iterator[list[str]]:
     clean, rng = read_all(data / "set14/clean"), np.random.default_rng(0)
-    masks = {
+    masks: dict[str, list[Any]] = {
         "its scratches": [np.atleast_3d(m)[..., 0] > 127 for m in read_all(data / "set14/masks")]
     }
     for side in (4, 8, 16, 32):

@@ -14,8 +14,9 @@ from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError, naming
 from sfarl_tf.io.files import PathLike, ascii_scratch, atomic
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import MAX_SIZE
-from sfarl_tf.model import SFARL, load_model
-from sfarl_tf.model.sfarl import input_specs
+from sfarl_tf.model import SFARL
+from sfarl_tf.model.diagnoser import Diagnoser
+from sfarl_tf.model.sfarl import input_specs, load_any
 
 from . import signature
 
@@ -65,19 +66,18 @@ def export_model(
     True
     """
     path = Path(path)
-    name, model = model, model if isinstance(model, SFARL) else load_model(model)
-    model = model.first(depth(name, stages, len(model.stages)))
-    a, kind = model.architecture, path.suffix.lower()
+    source = _cut(model, stages)
+    a, kind = source.architecture, path.suffix.lower()
     with naming(path):
-        _check_call(model, path, size, kernel_size, float16)
+        _check_call(source, path, size, kernel_size, float16)
         if noise_input and "noise" not in a.inputs:
             raise UsageError("only a model with a noise estimator can have a noise input")
     metadata = Metadata.of(a, description, noise_input)
-    probes = signature.probes(model, metadata.inputs, size, kernel_size)
+    probes = signature.probes(source, metadata.inputs, size, kernel_size)
     # The reference runs on the CPU: a recent GPU multiplies in TF32, whose error exceeds the
     # tolerance.
     with tf.device("CPU"):
-        expected = [signature.outputs(model, probe)[0].numpy() for probe in probes]
+        expected = [signature.outputs(source, probe)[0].numpy() for probe in probes]
 
     def difference(run: Runner) -> float:
         with tf.device("CPU"):
@@ -90,7 +90,7 @@ def export_model(
             from . import to_onnx
 
             # Accept a variant at half the tolerance, since other pictures may differ more.
-            for graph in to_onnx.variants(model, metadata, strips):
+            for graph in to_onnx.variants(source, metadata, strips):
                 draft.write_bytes(graph)
                 if (error := difference(to_onnx.runner(draft))) <= TOLERANCE / 2:
                     break
@@ -98,17 +98,17 @@ def export_model(
             from . import to_tflite
 
             specs = input_specs(a, metadata.inputs, size, kernel_size)
-            draft.write_bytes(to_tflite.convert(model, metadata, specs, float16))
-            error = difference(to_tflite.runner(draft))
+            draft.write_bytes(to_tflite.convert(source, metadata, specs, float16))
+            error = difference(to_tflite.runner(draft, metadata.outputs[0]))
             slow = to_tflite.why_not_accelerated(draft, a)
         else:
             from . import to_saved_model
 
             with ascii_scratch() as scratch:
                 to_saved_model.write(
-                    model, metadata, input_specs(a, metadata.inputs), scratch / "model"
+                    source, metadata, input_specs(a, metadata.inputs), scratch / "model"
                 )
-                error = difference(to_saved_model.runner(scratch / "model"))
+                error = difference(to_saved_model.runner(scratch / "model", metadata.outputs[0]))
                 shutil.copytree(scratch / "model", draft)
         if not error <= (FLOAT16_TOLERANCE if float16 else TOLERANCE):
             raise SfarlError(
@@ -119,8 +119,21 @@ def export_model(
     return error
 
 
+def _cut(model: SFARL | PathLike, stages: int | None) -> SFARL | Diagnoser:
+    loaded = model if isinstance(model, SFARL) else load_any(model)
+    if isinstance(loaded, SFARL):
+        return loaded.first(depth(model, stages, len(loaded.stages)))
+    if stages:
+        raise UsageError(f"{model}: the diagnoser has no stages")
+    return loaded
+
+
 def _check_call(
-    model: SFARL, path: Path, size: tuple[int, int] | None, kernel_size: int | None, float16: bool
+    model: SFARL | Diagnoser,
+    path: Path,
+    size: tuple[int, int] | None,
+    kernel_size: int | None,
+    float16: bool,
 ) -> None:
     kind, blurred = path.suffix.lower(), "kernel" in model.architecture.inputs
     if not all(np.isfinite(weight).all() for weight in model.get_weights()):

@@ -7,6 +7,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
+from sfarl_tf.config import diagnosis
 from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.config.metadata import ESTIMATE
 from sfarl_tf.noise.noise_model import PRIOR, SIZE
@@ -16,6 +17,11 @@ OPSET, IR_VERSION = 18, 8
 
 def shapes(a: Architecture) -> dict[str, list[str | int]]:
     """Return the ONNX shapes of a model's inputs and outputs. A word stands for any size."""
+    if a.task == "diagnose":
+        kinds, local, prior = map(len, (diagnosis.KINDS, diagnosis.LOCAL, diagnosis.PRIOR))
+        given: dict[str, list[Any]] = {"image": ["N", 3, "H", "W"], "prior": ["N", prior]}
+        given |= {"confidence": ["N", kinds], "size": ["N", local], "noise": ["N", SIZE]}
+        return given | {"map": ["N", local, "rows", "columns"]}
     of_x = {side: side if a.geometry.scale == 1 else f"restored_{side}" for side in "HW"}
     table: dict[str, list[Any]] = {"image": ["N", a.geometry.channels, "H", "W"]}
     for name, shape in a.geometry.inputs.items():

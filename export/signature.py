@@ -1,5 +1,6 @@
 """The inputs and outputs of an exported model, and sample inputs to verify it with."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,20 @@ import tensorflow as tf
 from scipy import ndimage
 
 from sfarl_tf import kernels
+from sfarl_tf.config import diagnosis
 from sfarl_tf.degradations import Degradation, Noise, Rain
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
+from sfarl_tf.model.diagnoser import Diagnoser
 from sfarl_tf.noise import noise_model
 
 Size = tuple[int, int]
 
 
-def outputs(model: SFARL, inputs: dict[str, Any]) -> list[tf.Tensor]:
+def outputs(model: SFARL | Diagnoser, inputs: dict[str, Any]) -> list[tf.Tensor]:
     """What the exported model computes. A noise model of zeros is replaced by the estimate."""
+    if isinstance(model, Diagnoser):
+        return list(itemgetter(*diagnosis.OUTPUTS)(model(inputs)))
     if "noise" not in inputs:
         return [model(inputs)]
     estimate = model.estimate_noise(inputs["image"], inputs["prior"])
@@ -26,7 +31,7 @@ def outputs(model: SFARL, inputs: dict[str, Any]) -> list[tf.Tensor]:
 
 
 def probes(
-    model: SFARL, inputs: tuple[str, ...], size: Size | None, kernel: int | None
+    model: SFARL | Diagnoser, inputs: tuple[str, ...], size: Size | None, kernel: int | None
 ) -> list[dict[str, Array]]:
     """Make degraded test pictures of edges and texture, at two shapes unless the shape is fixed."""
     a, rng, batches = model.architecture, np.random.default_rng(0), []
@@ -55,7 +60,9 @@ def probes(
             "noise": np.stack([noise_model.white(0.1 * n, a.channels) for n in range(count)]),
             "prior": np.array([[3200, 0], [0, 90]][:count], np.float32),
         }
-        if model.operator:
+        if isinstance(model, Diagnoser):
+            batch["prior"] = np.pad(batch["prior"], [(0, 0), (0, 1)], constant_values=0.02)
+        elif model.operator:
             drawn = model.operator.example_inputs(x := tf.constant(batch["image"]), rng)
             given = {k: batch[k] if k == "kernel" else np.asarray(v) for k, v in drawn.items()}
             batch |= given | {"image": np.asarray(model.operator.apply(x, **given))}

@@ -10,12 +10,15 @@ import tensorflow as tf
 from sfarl_tf.config.metadata import SAVED_MODEL_FILE, Metadata
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
+from sfarl_tf.model.diagnoser import Diagnoser
 
 from .portable import frozen, portable
 from .signature import outputs
 
 
-def write(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], folder: Path) -> None:
+def write(
+    model: SFARL | Diagnoser, metadata: Metadata, specs: list[tf.TensorSpec], folder: Path
+) -> None:
     def results(*inputs: tf.Tensor) -> list[tf.Tensor]:
         return outputs(model, dict(zip(metadata.inputs, inputs, strict=True)))
 
@@ -32,6 +35,6 @@ def write(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], folder: 
     (folder / SAVED_MODEL_FILE).write_text(json.dumps(metadata.to_strings(), indent=2))
 
 
-def runner(folder: Path) -> Callable[[dict[str, Array]], Array]:
+def runner(folder: Path, output: str) -> Callable[[dict[str, Array]], Array]:
     loaded = tf.saved_model.load(str(folder))
-    return lambda inputs: loaded.signatures["serving_default"](**inputs)["restored"].numpy()
+    return lambda inputs: loaded.signatures["serving_default"](**inputs)[output].numpy()

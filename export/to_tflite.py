@@ -16,6 +16,7 @@ from sfarl_tf.config.metadata import TFLITE_ENTRY, Metadata
 from sfarl_tf.io.files import ascii_scratch
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import SFARL
+from sfarl_tf.model.diagnoser import Diagnoser
 
 from . import to_saved_model
 from .portable import lacks
@@ -25,7 +26,9 @@ ACCELERATED = """ADD AVERAGE_POOL_2D CONCATENATION CONV_2D DEPTH_TO_SPACE DEQUAN
 MIRROR_PAD MUL RELU RESHAPE RESIZE_BILINEAR SQRT STRIDED_SLICE SUB"""
 
 
-def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float16: bool) -> bytes:
+def convert(
+    model: SFARL | Diagnoser, metadata: Metadata, specs: list[tf.TensorSpec], float16: bool
+) -> bytes:
     with ascii_scratch() as folder:  # only a SavedModel gives the file a signature
         to_saved_model.write(model, metadata, specs, folder)
         converter = tf.lite.TFLiteConverter.from_saved_model(str(folder))
@@ -57,6 +60,8 @@ def convert(model: SFARL, metadata: Metadata, specs: list[tf.TensorSpec], float1
 
 def why_not_accelerated(path: Path, a: Architecture) -> str | None:
     """Say why LiteRT's GPU accelerator cannot run all of this file; None if it can."""
+    if a.task == "diagnose":
+        return None  # it is small enough for the CPU
     if a.term == "rbf":
         return "RBF terms look up tables; gated terms do not"
     if a.blurred:
@@ -70,6 +75,6 @@ def why_not_accelerated(path: Path, a: Architecture) -> str | None:
     return f"at this size it needs {', '.join(refused)}" if refused else None
 
 
-def runner(path: Path) -> Callable[[dict[str, Array]], Array]:
+def runner(path: Path, output: str) -> Callable[[dict[str, Array]], Array]:
     serve = Interpreter(model_content=path.read_bytes()).get_signature_runner()
-    return lambda inputs: serve(**inputs)["restored"]
+    return lambda inputs: serve(**inputs)[output]

@@ -1,7 +1,8 @@
 """Restoring pictures with onnxruntime. Nothing here imports TensorFlow."""
 
 from .auto import restore
-from .functions import inpaint, upscale
+from .diagnosis import Diagnosis
+from .functions import diagnose, inpaint, upscale
 from .restorer import Restorer
 
-__all__ = ["Restorer", "inpaint", "restore", "upscale"]
+__all__ = ["Diagnosis", "Restorer", "diagnose", "inpaint", "restore", "upscale"]

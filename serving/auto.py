@@ -1,4 +1,4 @@
-"""`sfarl restore`: each task in turn examines a picture, and removes what it finds."""
+"""`sfarl restore`: a picture is diagnosed, and each task in turn removes what was found."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -14,17 +14,18 @@ from sfarl_tf.io import Picture
 from sfarl_tf.io.files import PathLike
 from sfarl_tf.io.pixels import Array
 
+from .diagnosis import WORDS, Diagnosis, as_table
+from .inputs.evidence import diagnosis_of
 from .inputs.photos import Photo, restore_photo
 from .restorer import Restorer
 from .tasks import TASKS, Findings, Hints, Restored
 from .tasks.applying import Strength, keep_in_range
 
 KINDS = [kind for task in TASKS.values() for kind in task.kinds]
-_NAMES = {kind: (kind,) for kind in KINDS} | {"blur": TASKS["deblur"].kinds}
+NOISES, BLURS = TASKS["denoise"].kinds, TASKS["deblur"].kinds
+_NAMES = {kind: (kind,) for kind in KINDS} | {"blur": BLURS}
 # In grey levels: the blur models remove noise under FAINT, and are left LEFT of stronger noise.
 FAINT, LEFT = 4.0, 3.0
-# Below this ratio of a scene's contrast to its noise, the denoiser's smoothing looks like blur.
-CLEAR = 3.0
 
 Kinds = str | Iterable[str]
 
@@ -32,6 +33,7 @@ Kinds = str | Iterable[str]
 class _Options(TypedDict, total=False):
     only: Kinds | None
     skip: Kinds
+    insist: Kinds
     strength: float
     axes: str | None
     luminance: float
@@ -55,6 +57,7 @@ def restore(
     colour: float = 1.0,
     threads: int | None = None,
     device: str = "auto",
+    insist: Kinds = (),
 ) -> Any:
     """Find what is wrong with a photo, and mend it. If nothing is found, it comes back unchanged.
 
@@ -70,6 +73,7 @@ def restore(
         colour: The strength against colour noise, from 0 to 2.
         threads: The cores to use. By default, all of them.
         device: "auto", "cpu", "cuda", "cuda:N", or another of the command's devices.
+        insist: The degradations to treat even if they are not found.
 
     Returns:
         An image for an image or a path, and an array of the same type and shape for an array. For
@@ -84,21 +88,23 @@ def restore(
     >>> restore("photo.jpg", skip="rain").save("restored.png")
     """
     options = {"luminance": luminance, "colour": colour, "threads": threads, "device": device}
-    restorer = _shared(tuple(chosen_kinds(only, skip)), strength=strength, **options)
+    restorer = _shared(*chosen_kinds(only, skip, insist), strength=strength, **options)
     return restore_photo(restorer, photo, Hints(), axes)
 
 
 @lru_cache(2)
-def _shared(kinds: Sequence[str], **options: Any) -> "AutoRestorer":
-    return AutoRestorer(kinds, **options)
+def _shared(kinds: Sequence[str], insist: Sequence[str], **options: Any) -> "AutoRestorer":
+    return AutoRestorer(kinds, insist=insist, **options)
 
 
-def chosen_kinds(only: Kinds | None, skip: Kinds) -> list[str]:
-    """Return the degradations that `--only` and `--skip` leave to look for."""
-    wanted, unwanted = _named(KINDS if only is None else only), _named(skip)
-    if not (kinds := [kind for kind in KINDS if kind in wanted - unwanted]):
+def chosen_kinds(only: Kinds | None, skip: Kinds, insist: Kinds) -> list[tuple[str, ...]]:
+    """Return the degradations to look for, and those of them to treat in any case."""
+    insisted, unwanted = _named(insist), _named(skip)
+    if both := insisted & unwanted:
+        raise UsageError(f"{min(both)} is both skipped and insisted on")
+    if not (wanted := (_named(KINDS if only is None else only) | insisted) - unwanted):
         raise UsageError("only and skip leave no kind of degradation to look for")
-    return kinds
+    return [tuple(kind for kind in KINDS if kind in chosen) for chosen in (wanted, insisted)]
 
 
 def _named(names: Kinds) -> set[str]:
@@ -121,6 +127,7 @@ class AutoRestorer:
         self,
         kinds: Sequence[str],
         *,
+        insist: Sequence[str] = (),
         strength: float = 1.0,
         dry_run: bool = False,
         luminance: float = 1.0,
@@ -128,12 +135,9 @@ class AutoRestorer:
         **options: Any,
     ) -> None:
         Strength.of(strength, luminance, colour)  # checks them
-        self._kinds, self._strength = set(kinds), strength
-        own: dict[str, dict[str, Any]] = {
-            "denoise": {"luminance": luminance, "colour": colour},
-            # No diagnosis follows deblurring, so a dry run need not apply it.
-            "deblur": {"strength": not dry_run},
-        }
+        self._kinds, self._insisted = frozenset(kinds), frozenset(insist)
+        self._strength, self._dry_run = strength, dry_run
+        own: dict[str, Any] = {"denoise": {"luminance": luminance, "colour": colour}}
         self._restorers = {
             name: Restorer.for_task(name, **own.get(name, {}), **options)
             for name, task in TASKS.items()
@@ -144,64 +148,78 @@ class AutoRestorer:
     def workers(self) -> int:
         return next(iter(self._restorers.values())).workers
 
-    def treat(self, picture: Picture, hints: Hints) -> Restored:
-        steps = self._steps(picture, hints)
-        after = _mixed(picture, steps[-1].picture, self._strength) if steps else picture
-        kinds = {kind: size for step in steps for kind, size in step.findings.degradations.items()}
-        facts = {key: value for step in steps for key, value in step.findings.facts.items()}
-        findings = Findings(facts=facts | {"damage": list(kinds)}, degradations=kinds)
-        models, waited = [step.model for step in steps], sum(step.waited for step in steps)
-        return Restored(after, after is not picture, findings, ", ".join(models), waited)
-
     def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
         denoiser = self._restorers.get("denoise")
         return denoiser.noise_of(picture, hints) if denoiser else None
 
-    def _steps(self, picture: Picture, hints: Hints) -> list[Restored]:
-        if hints.one_of_many:  # a stack's frames must all be treated alike
-            return self._then("denoise", [], picture, hints)
-        dry = self._then("derain", [], picture, hints)
-        steps = self._after_rain(dry, picture, hints)
-        # Shaken edges can look like rain, so a doubtful finding is tried without it.
-        if dry and dry[0].findings.doubtful and _shaken(steps):
-            return simpler if _shaken(simpler := self._after_rain([], picture, hints)) else steps
-        return steps
+    def treat(self, picture: Picture, hints: Hints) -> Restored:
+        # A stack's frames must all be treated alike, so they are only denoised.
+        seen = None if hints.one_of_many else diagnosis_of(picture, hints)
+        found = self._kinds.intersection(seen.found if seen else ())
+        found -= set(NOISES if _shares_noise(hints) else ())
+        steps = self._steps(picture, replace(hints, diagnosis=seen), found | self._insisted)
+        done = [step for step in steps if step.changed]
+        after = _mixed(picture, done[-1].picture, self._strength) if done else picture
+        changed = bool(done) if self._dry_run else after is not picture
+        models, waited = [step.model for step in done], sum(step.waited for step in steps)
+        findings = self._findings(seen, found, steps, hints)
+        return Restored(after, changed, findings, ", ".join(models), waited)
 
-    def _after_rain(self, dry: list[Restored], picture: Picture, hints: Hints) -> list[Restored]:
-        """Denoise and deblur. Beside a blur, the last of the noise is left for the blur model."""
-        clean = self._then("denoise", dry, picture, hints)
-        if clean is dry or (sigma := clean[-1].findings.facts["sigma"]) < FAINT:
-            sharp = self._then("deblur", dry, picture, hints)
-            return clean if sharp is dry else sharp
-        noisy, smooth = dry[-1].picture if dry else picture, clean[-1].picture
-        if _drowned(noisy.pixels, smooth.pixels):
-            return clean
-        # A fully denoised soft picture would look shaken, so some of the noise is put back.
-        grainy = [*dry, clean[-1]._replace(picture=_mixed(noisy, smooth, 1 - LEFT / sigma))]
-        sharp = self._then("deblur", grainy, picture, hints)
-        return clean if sharp is grainy else sharp
+    def _steps(self, picture: Picture, hints: Hints, wanted: frozenset[str]) -> list[Restored]:
+        seen, blurred = hints.diagnosis, hints.diagnosis and wanted & set(BLURS)
+        # A kernel is verified on the picture as the earlier steps leave it, even in a dry run.
+        last = replace(hints, dry_run=self._dry_run)
+        earlier = hints if blurred else last
+        steps = [self._run("derain", picture, earlier)] if seen and "rain" in wanted else []
+        picture = steps[0].picture if steps else picture
 
-    def _then(
-        self, task: str, steps: list[Restored], picture: Picture, hints: Hints
-    ) -> list[Restored]:
-        """Run a task on the last result, and add its step if it finds a wanted degradation."""
-        if task not in self._restorers:
-            return steps
-        wanted = replace(hints, kinds=frozenset(self._kinds))
-        step = self._restorers[task].treat(steps[-1].picture if steps else picture, wanted)
-        return [*steps, step] if self._kinds & step.findings.degradations.keys() else steps
+        def denoised() -> list[Restored]:
+            if wanted & set(NOISES):
+                return [self._run("denoise", picture, earlier)]
+            if _shares_noise(hints) and "denoise" in self._restorers:
+                return [self._run("denoise", picture, replace(earlier, kinds=self._kinds))]
+            return []
+
+        if not (seen and blurred):
+            return steps + denoised()
+        last = replace(last, kinds=self._kinds)
+        if (sigma := seen.amount["noise"]) < FAINT or not (clean := denoised()):
+            sharp = self._run("deblur", picture, last)
+            return [*steps, sharp, *([] if sharp.changed else denoised())]
+        # The last of the noise is left for the blur model, or a soft picture would look shaken.
+        sharp = self._run("deblur", _mixed(picture, clean[0].picture, 1 - LEFT / sigma), last)
+        return [*steps, *clean, sharp]
+
+    def _run(self, task: str, picture: Picture, hints: Hints) -> Restored:
+        insist = bool(self._insisted.intersection(TASKS[task].kinds))
+        return self._restorers[task].treat(picture, replace(hints, insist=insist))
+
+    def _findings(
+        self, seen: Diagnosis | None, found: frozenset[str], steps: list[Restored], hints: Hints
+    ) -> Findings:
+        """Name what was found. A step that was carried out has measured it better."""
+        facts = {key: value for step in steps for key, value in step.findings.facts.items()}
+        measured = {k: v for s in steps if s.changed for k, v in s.findings.degradations.items()}
+        named = set(found) | measured.keys() - set(() if _shares_noise(hints) else NOISES)
+        named |= self._insisted & measured.keys()
+        unmended = [] if measured.keys() & BLURS else [kind for kind in BLURS if kind in found]
+        named -= set(BLURS) - measured.keys() - set(unmended)
+        words = {}
+        for kind in filter((named & self._kinds).__contains__, ("rain", *NOISES, *BLURS)):
+            words[kind] = measured.get(kind) or WORDS[kind].format(seen and seen.amount[kind])
+            if seen and self._dry_run:
+                sure = seen.blurred if kind in BLURS else seen.confidence[kind]
+                words[kind] += f" ({min(sure, 0.99):.0%} sure)"
+        facts |= {"damage": list(words), "not_mended": unmended}
+        facts |= {"diagnosis": as_table(seen)} if seen else {}
+        reasons = [step.findings.note or "" for step in steps if "blur" in step.findings.facts]
+        note = reasons[0].replace("it is left", "the blur is left") if any(reasons) else None
+        return Findings(note, facts=facts, degradations=words)
 
 
-def _shaken(steps: list[Restored]) -> bool:
-    return any("shake" in step.findings.degradations for step in steps)
-
-
-def _drowned(noisy: Array, smooth: Array) -> bool:
-    """Whether the noise is so strong beside the scene's contrast that no blur could be verified."""
-    step = max(min(noisy.shape[:2]) // 256, 1)
-    before, scene = (np.atleast_3d(x[::step, ::step]).astype(float) for x in (noisy, smooth))
-    known = np.isfinite(before).all(2)
-    return bool(scene[known].mean(1).std() < CLEAR * (before[known] - scene[known]).std())
+def _shares_noise(hints: Hints) -> bool:
+    """Whether it is a frame, whose noise is judged with its neighbours' so that none flickers."""
+    return hints.one_of_many or hints.noise is not None
 
 
 def _mixed(before: Picture, after: Picture, strength: float) -> Picture:

@@ -1,4 +1,4 @@
-"""`upscale` and `inpaint`, as functions."""
+"""`diagnose`, `upscale` and `inpaint`, as functions."""
 
 from functools import lru_cache
 from typing import Any, TypedDict, Unpack, overload
@@ -9,8 +9,11 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.io.files import PathLike
 from sfarl_tf.io.pixels import Array
 
-from .inputs.photos import Photo
+from .diagnosis import Diagnosis
+from .inputs.evidence import diagnosis_of
+from .inputs.photos import Photo, as_picture
 from .restorer import Restorer
+from .tasks import Hints
 from .tasks.upscale import SCALES, model_for
 
 _shared = lru_cache(2)(Restorer)
@@ -21,6 +24,26 @@ class _Options(TypedDict, total=False):
     axes: str | None
     threads: int | None
     device: str
+
+
+def diagnose(photo: Array | Image.Image | bytes | PathLike) -> Diagnosis:
+    """Say what is wrong with a photo, how much, and where. It takes about as long at any size.
+
+    Args:
+        photo: A PIL image, an array, a path or a file's bytes, as for `restore`. A file's ISO,
+            exposure time and JPEG quality count as evidence. Of several frames, the first is used.
+
+    Returns:
+        The confidence in each kind of degradation, its amount, and a coarse map.
+
+    Raises:
+        SfarlError: If the photo cannot be read.
+
+    >>> seen = diagnose(np.random.default_rng(0).normal(128, 10, (128, 128, 3)).astype("uint8"))
+    >>> seen.found, round(seen.amount["noise"] / 10)
+    (['noise'], 1)
+    """
+    return diagnosis_of(as_picture(photo), Hints())
 
 
 @overload

@@ -16,11 +16,12 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.io import Picture
 from sfarl_tf.io.files import PathLike
 from sfarl_tf.io.masks import blanked, load_mask
-from sfarl_tf.io.metadata import exif, resolution
+from sfarl_tf.io.metadata import resolution
 from sfarl_tf.io.pixels import Array, is_grey, repeated
 from sfarl_tf.io.transparency import fill_hidden
 from sfarl_tf.kernels import load_kernel
 
+from .inputs.evidence import as_evidence, hidden_in, with_prior
 from .inputs.measurements import in_true_units, units_for
 from .inputs.photos import Photo, restore_photo
 from .runtime.session import Model, Session
@@ -167,16 +168,16 @@ class Restorer:
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         """Restore a picture in its own units, and say what was found in it."""
-        hints, filled = _with_prior(hints, picture), hints.mask is not None and hints.mask.any()
+        hints, filled = with_prior(hints, picture), hints.mask is not None and hints.mask.any()
         if filled and self._strength != (1, 1):
             raise UsageError("a mask is filled in full, so it takes no strength")
         if hints.mask is not None:
             picture = replace(picture, pixels=blanked(picture.pixels, hints.mask))
-        if units := units_for(pixels := picture.pixels, hints, self.metadata):
+        if units := units_for(pixels := picture.pixels, hints, self.metadata.stretches):
             restored = in_true_units(self._treat, picture, hints, units, self._task.keeps_means)
         else:
             restored = self._treat(picture, hints)
-        if restored.changed:
+        if restored.changed and not hints.dry_run:
             keep_in_range(pixels, restored.picture.pixels)
         if restored.picture.pixels.shape[:2] != pixels.shape[:2]:
             restored = restored._replace(picture=self._resized(restored.picture))
@@ -195,13 +196,9 @@ class Restorer:
 
     def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
         """The noise model of a frame, for its neighbours to share; None if it would use none."""
-        pixels, units = picture.pixels, units_for(picture.pixels, hints, self.metadata)
-        gaps: Any = np.atleast_3d(units.missing(pixels)).any(2) if units else _hidden(picture)
-        hints = replace(hints, hidden=gaps)
-        pixels = self._as_seen(units.to_values(pixels) if units else pixels)
-        return self._task.noise_of(
-            pixels, _with_prior(hints, picture), partial(self._opened, hints)
-        )
+        units = units_for(picture.pixels, hints, self.metadata.stretches)
+        pixels, hints = as_evidence(picture, hints, units)
+        return self._task.noise_of(self._as_seen(pixels), hints, partial(self._opened, hints))
 
     def _as_seen(self, pixels: Array) -> Array:
         """Treat grey that was saved as RGB as grey, so that both files give the same result."""
@@ -210,7 +207,7 @@ class Restorer:
         return pixels[..., 0] if grey else pixels
 
     def _treat(self, picture: Picture, hints: Hints) -> Restored:
-        hints = replace(hints, hidden=(hidden := _hidden(picture)))
+        hints = replace(hints, hidden=(hidden := hidden_in(picture)))
         pixels = picture.pixels if hidden is None else fill_hidden(picture.pixels, hidden)
         pixels = self._as_seen(pixels)
         if self._dehaze:
@@ -222,6 +219,9 @@ class Restorer:
         if hints.kinds is not None and not hints.kinds & treatment.findings.degradations.keys():
             treatment = replace(treatment, restore=None)
         turn, result = WorkerShare(treatment.session.workers, self._live.free), pixels
+        if hints.dry_run:
+            name = treatment.session.name
+            return Restored(picture, bool(treatment.restore), treatment.findings, name, 0.0)
         if treatment.restore and (any(self._strength) or self.scale != 1):
             result = apply(treatment, pixels, turn, self._strength, self._tile)
             if not hints.one_of_many:
@@ -248,17 +248,6 @@ def _task_of(model: Metadata) -> Task:
         return TASKS["inpaint"]
     usual = not model.takes_bands and (model.scale == 1 or model.task == "upscale")
     return TASKS[model.task] if usual and model.task in TASKS.keys() - {"inpaint"} else Task()
-
-
-def _hidden(picture: Picture) -> Array | None:
-    """The fully transparent pixels. An alpha that is zero throughout is only padding."""
-    alpha = picture.alpha
-    return alpha == 0 if alpha is not None and alpha.any() and not alpha.all() else None
-
-
-def _with_prior(hints: Hints, picture: Picture) -> Hints:
-    quality = picture.lossy.quality if picture.format == "JPEG" and picture.lossy else None
-    return replace(hints, prior=(exif.iso(picture.exif), quality or 0))
 
 
 def check_hints(hints: Hints, name: str, model: Metadata) -> None:

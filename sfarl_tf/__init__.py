@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 __all__ = [
     "SFARL",
     "Blur",
+    "Diagnosis",
     "Downsample",
     "Identity",
     "LogMSE",
@@ -27,6 +28,7 @@ __all__ = [
     "SfarlError",
     "Stage",
     "Term",
+    "diagnose",
     "export_model",
     "inpaint",
     "learn_from_noisy",
@@ -42,6 +44,7 @@ _HOMES = {
     **dict.fromkeys(["SFARL", "Stage", "Term", "load_model"], "model"),
     **dict.fromkeys(["Operator", "Identity", "Blur", "Downsample", "Mask", "Mosaic"], "model"),
     **dict.fromkeys(["Restorer", "restore", "upscale", "inpaint"], "serving"),
+    **dict.fromkeys(["Diagnosis", "diagnose"], "serving"),
     "LogMSE": "training.losses",
     "NegativeSSIM": "training.losses",
     "load_pairs": "training.data.datasets",
@@ -79,7 +82,7 @@ if TYPE_CHECKING:
         Term,
         load_model,
     )
-    from .serving import Restorer, inpaint, restore, upscale
+    from .serving import Diagnosis, Restorer, diagnose, inpaint, restore, upscale
     from .training import LogMSE, NegativeSSIM, learn_from_noisy, load_pairs, load_photos
 else:
     __getattr__ = _load

@@ -15,12 +15,14 @@ import skimage.data
 from PIL import Image
 from scipy import signal
 
+from sfarl_tf.config.shipped import shipped
 from sfarl_tf.degradations import Degradation, Rain, Shake
 
 pillow_heif.register_heif_opener()
 ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).parent / "fixtures"
 COMMAND = [sys.executable, "-m", "sfarl_tf.cli"]
+RESTORERS = [name for name in shipped() if name != "diagnose"]
 SMALL = {"stages": 2, "size": 3, "rbfs": 15, "spacing": 20}
 EXTENDED = {"untied": True, "sequential": True, "quadratic": True, "momentum": True}
 GATED = {"term": "gated", "width": 16, "filters": [8, 12], "pooling": [1, 4]}

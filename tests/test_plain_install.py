@@ -5,9 +5,8 @@ import os
 import subprocess
 
 import pytest
-from helpers import FIXTURES, largest_difference, load, noisy, photo, save
+from helpers import FIXTURES, RESTORERS, largest_difference, load, noisy, photo, save
 
-from sfarl_tf.config.shipped import shipped
 from sfarl_tf.serving.runtime.session import Model
 
 PYTHON = os.environ.get("SFARL_PLAIN_PYTHON")
@@ -22,7 +21,7 @@ def plain(*arguments):
     return done.stderr
 
 
-@pytest.mark.parametrize("model", [*shipped(), FIXTURES / "v1/m.onnx"], ids=str)
+@pytest.mark.parametrize("model", [*RESTORERS, FIXTURES / "v1/m.onnx"], ids=str)
 def test_every_model_gives_the_same_picture(model, tmp_path, sfarl):
     task, mask = Model(model).metadata.task, save(NOISY[..., 0] > 230, tmp_path / "mask.png")
     given = {"deblur": ["--kernel", "disk:2"], "inpaint": ["--mask", mask]}

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from PIL import Image
 
-from sfarl_tf.config.metadata import Metadata
 from sfarl_tf.io import Picture
 from sfarl_tf.io.pixels import Array, is_grey, repeated
 from sfarl_tf.io.units import Survey, Units
@@ -16,14 +15,22 @@ from ..tasks import Hints, Restored
 CELL, REGION = 4, 8.0  # pixels; the mean is kept under a Gaussian of this σ
 
 
-def units_for(pixels: Array, hints: Hints, model: Metadata) -> Units | None:
-    """Return the range to scale from, or None for an ordinary photograph."""
-    may_be_dim = model.stretches and (pixels.ndim == 2 or is_grey(pixels))
+def units_for(pixels: Array, hints: Hints, stretch: bool) -> Units | None:
+    """Return the range to scale from, or None for an ordinary photograph.
+
+    With `stretch`, dim counts are scaled up.
+    """
+    may_be_dim = stretch and (pixels.ndim == 2 or is_grey(pixels))
     if pixels.dtype == np.uint8 and not (hints.units or may_be_dim):
         return None
     units = hints.units or Survey().add(pixels).units()
-    units = units.stretched() if model.stretches else units
+    units = units.stretched() if stretch else units
     return units if hints.units or units.scaled or units.missing(pixels).any() else None
+
+
+def magnification(units: Units) -> float:
+    """How many of the models' grey levels one of the picture's own becomes."""
+    return 255 * units.grey_level / (units.high - units.low)
 
 
 def in_true_units(
@@ -34,7 +41,7 @@ def in_true_units(
     keep_means: bool,
 ) -> Restored:
     """Run `treat` on the scaled picture. With `keep_means`, regional means are preserved."""
-    pixels, levels = picture.pixels, 255 * units.grey_level / (units.high - units.low)
+    pixels, levels = picture.pixels, magnification(units)
     values, seen = units.to_values(pixels), ~np.atleast_3d(units.missing(pixels)).any(2)
     seen &= picture.alpha is None or not picture.alpha.any() or picture.alpha != 0
     sigma = hints.sigma and min(hints.sigma * levels, 255)
@@ -46,7 +53,7 @@ def in_true_units(
                 k: np.round(np.divide(v, levels), 3).tolist() for k, v in table.items()
             }
         restored = restored._replace(findings=replace(restored.findings, facts=facts))
-    if not restored.changed:
+    if hints.dry_run or not restored.changed:
         return restored._replace(picture=picture)
     values, pixels = (repeated(x, restored.picture.pixels.shape) for x in (values, pixels))
     change = restored.picture.pixels - values

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,7 +10,7 @@ import numpy as np
 from PIL import Image
 
 from sfarl_tf.errors import SfarlError, SfarlWarning, naming
-from sfarl_tf.io import MAX_MEGAPIXELS, Picture, from_pil, read_picture, to_pil
+from sfarl_tf.io import MAX_MEGAPIXELS, Picture, decode, from_pil, read_picture, to_pil
 from sfarl_tf.io.orientation import changed
 from sfarl_tf.io.picture import check_enlarged
 from sfarl_tf.io.pixels import Array, from_unit, to_unit
@@ -45,7 +44,10 @@ def restore_photo(restorer: AnyRestorer, photo: Any, hints: Hints, axes: str | N
         return to_pil(restore(_one_image(Path(photo))))
     if restorer.bands and isinstance(photo, np.ndarray):
         return restore(Picture(_numbers(photo))).pixels
-    return _in_kind(photo, restore)
+    restored = restore(as_picture(photo))
+    if isinstance(photo, Image.Image):
+        return to_pil(restored)
+    return restored.channels.reshape(*restored.pixels.shape[:2], *photo.shape[2:]).copy()
 
 
 def _one_image(path: Path) -> Picture:
@@ -64,14 +66,16 @@ def _warn(subject: object, notes: list[str]) -> None:
         warnings.warn(f"{subject}: {'; '.join(notes)}", SfarlWarning, stacklevel=4)
 
 
-def _in_kind(photo: Any, restore: Callable[[Picture], Picture]) -> Array | Image.Image:
+def as_picture(photo: Any) -> Picture:
+    if isinstance(photo, bytes | bytearray | memoryview):
+        return decode(bytes(photo), "the picture")
+    if isinstance(photo, str | os.PathLike):
+        return read_picture(Path(photo))
     if isinstance(photo, Image.Image):
-        return to_pil(restore(from_pil(photo)))
+        return from_pil(photo)
     channels = np.atleast_3d(_checked(photo))
     colours = channels[..., 0] if channels.shape[2] == 1 else channels[..., :3]
-    alpha = channels[..., 3] if channels.shape[2] == 4 else None
-    restored = restore(Picture(colours, alpha)).channels
-    return restored.reshape(*restored.shape[:2], *photo.shape[2:]).copy()
+    return Picture(colours, channels[..., 3] if channels.shape[2] == 4 else None)
 
 
 def _numbers(photo: Any) -> Array:

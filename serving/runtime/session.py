@@ -46,6 +46,8 @@ class Model:
         self.data = model if isinstance(model, bytes) else _read(model)
         with naming(self.name):
             self.metadata = onnx_metadata(self.data)
+            if self.metadata.task == "diagnose":
+                raise SfarlError("restores nothing; `sfarl restore --dry-run` runs the diagnoser")
             if own := set(self.metadata.inputs) - _KNOWN_INPUTS:
                 raise SfarlError(f"takes {', '.join(own)}, so run it with onnxruntime itself")
 
@@ -151,10 +153,11 @@ class Session:
             raise SfarlError(f"has {len(planes)} channels, but {self.name} takes {wanted}")
         return planes
 
-    def estimate_noise(self, values: Array, prior: tuple[float, float] = (0, 0)) -> Array:
+    def estimate_noise(self, values: Array, prior: tuple[float, ...] = (0, 0)) -> Array:
         """A noise model [P, 14] for each of the images that `restore` would give the stages."""
         images = self._images(colour.split(values, self.metadata.plane))
-        return np.array([self._run(self._estimator, {"image": x, "prior": prior}) for x in images])
+        given = {"prior": prior[: len(noise_model.PRIOR)]}
+        return np.array([self._run(self._estimator, given | {"image": x}) for x in images])
 
     def _images(self, planes: Array) -> Array:
         """Arrange planes as images [P, C, H, W]: each alone, or all for a model of several."""

@@ -1,6 +1,7 @@
 """Deblurring, with a kernel that is given, or estimated and verified."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import check_fit, is_disk
 from sfarl_tf.kernels.shapes import is_line
 
+from ..diagnosis import LEAST_SIDE, POSSIBLE, WORDS, as_table, examine
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, BLEND = 720, 24  # a blur's cost for each pixel grows with its tile
 LEAST_REGION = 280  # a smaller region has too few edges to estimate a kernel from
+NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
 _NAMED = {
-    "shake": ("shake", "shake of {:.0f} pixels"),
-    "defocus": ("defocus", "defocus of radius {:.1f}"),
+    "shake": ("shake", WORDS["shake"]),
+    "defocus": ("defocus", WORDS["defocus"]),
     "softness": ("defocus", "softness of σ {:.1f}"),
 }
 
@@ -48,14 +51,20 @@ class Blur(Task):
         return Treatment(session, restore, findings, tiling, photo.window, photo.stamps)
 
     def _found(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
+        seen = hints.diagnosis or examine(pixels, hints.prior)
+        facts: dict[str, Any] = {"diagnosis": as_table(seen)}
+        if seen.blurred < POSSIBLE and not hints.insist and min(pixels.shape[:2]) >= LEAST_SIDE:
+            facts["blur"] = {"kind": "none", "size": 0.0, "confidence": 0.0}
+            return Treatment(opened(self.models[0]), None, Findings(NONE_FOUND, facts=facts))
+
         from sfarl_tf.kernels.estimation import finding, photograph, polish, regions
 
         photo = photograph.Photograph.within(pixels)
-        blur = finding.find_blur(photo, hints.kernel_size, hints.estimator)
+        blur = finding.find_blur(photo, hints.kernel_size, hints.estimator, hints.insist)
         if blur.rough and (usual := opened(self.models[0])).metadata.gated:
             truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
             blur = blur._replace(kernel=truer)
-        facts = {"blur": blur.facts()}
+        facts["blur"] = blur.facts()
         if blur.refusal:
             findings = Findings(f"it is left as it is: {blur.refusal}", facts=facts)
             return Treatment(opened(self.models[0]), None, findings)

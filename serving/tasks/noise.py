@@ -17,7 +17,6 @@ from .task import Findings, Hints, Opener, Task, Treatment
 
 LEVELS = 4096
 NONE_FOUND = Findings("no noise was found, so it is left as it is", facts={"sigma": 0.0})
-VISIBLE = 1.5 / 255  # `sfarl restore` leaves fainter noise, whose removal would not be seen
 STEADY = 2.5  # a frame takes its neighbours' noise model, up to this factor from its own
 
 
@@ -91,7 +90,7 @@ def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatmen
         ("noise", "noise", f"noise of σ {facts['sigma']:.1f}"),
         ("jpeg", "jpeg", "JPEG blocks"),
     ]
-    found = {kind: text for key, kind, text in words if strengths[key] >= VISIBLE}
+    found = {kind: text for key, kind, text in words if strengths[key] >= noise_model.VISIBLE}
     findings = Findings(facts=facts, degradations=found)
     return Treatment(session, partial(session.restore, noise=model), findings)
 

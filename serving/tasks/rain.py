@@ -1,23 +1,18 @@
 """Deraining. The models know rain of one size, so a picture with larger rain is reduced."""
 
 import math
+from dataclasses import replace
 
-from sfarl_tf.io.pixels import Array
+from sfarl_tf.io.pixels import Array, rescaled
 
-from ..diagnosis.rain import LEAST_VIEW, RainEstimate, derained, find_rain
-from ..filters.dense_rain import without_grain
+from ..diagnosis import LEAST_SIDE, POSSIBLE, WORDS, as_table, examine
+from ..filters import dense_rain
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
 
-NONE_FOUND = Findings(
-    "no rain was found, so it is left as it is (--scale 1 insists)", facts={"rain_scale": None}
-)
-# Thresholds on the log odds of rain. `derain` accepts weaker evidence than `restore`, since its
-# user knows that there is rain.
-POSSIBLE, LIKELY, PLAIN = -2.0, -0.3, 1.0
-# A thumbnail is enlarged first, since its streaks may be finer than those in training.
-THUMBNAIL, ENLARGED = 400, 0.625
+SCALES = 1, 1.5, 2, 3, 4, 6, 8
+NONE_FOUND = "no rain was found, so it is left as it is (--insist treats it anyway)"
 
 
 class Rain(Task):
@@ -27,32 +22,31 @@ class Rain(Task):
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         session = opened(self.models[pixels.ndim == 2])
         if hints.rain_scale:
-            return _against(RainEstimate([hints.rain_scale], math.inf), session)
+            return _at_scale(session, hints.rain_scale)
         # A user's own model may be for any kind of degradation.
         knows_rain = session.metadata.trained_on == "rain"
-        if not knows_rain or hints.one_of_many or min(pixels.shape[:2]) < LEAST_VIEW:
+        if not knows_rain or hints.one_of_many or min(pixels.shape[:2]) < LEAST_SIDE:
             return Treatment(session, session.restore)
-        rain = find_rain(pixels, session.restore)
-        if rain.odds < POSSIBLE and max(pixels.shape[:2]) < THUMBNAIL:
-            rain = find_rain(pixels, session.restore, [ENLARGED])
-        if rain.odds < POSSIBLE:
-            return Treatment(session, None, NONE_FOUND)
-        return _against(rain, session)
+        seen = hints.diagnosis or examine(pixels, hints.prior)
+        facts = {"rain_scale": None, "diagnosis": as_table(seen)}
+        if seen.confidence["rain"] < POSSIBLE and not hints.insist:
+            return Treatment(session, None, Findings(NONE_FOUND, facts=facts))
+        scale = min(SCALES, key=lambda scale: abs(math.log(scale / seen.amount["rain"])))
+        found = _at_scale(session, scale, dense_rain.direction(pixels, session.restore, scale))
+        return replace(found, findings=replace(found.findings, facts=facts | found.findings.facts))
 
 
-def _against(rain: RainEstimate, session: Session) -> Treatment:
-    finest, coarsest = min(rain.scales), max(rain.scales)
+def _at_scale(session: Session, scale: float, across: complex | None = None) -> Treatment:
+    """`across` is the direction across the streaks, if they are dense."""
 
     def restore(wet: Array) -> Array:
-        values = wet
-        for scale in rain.scales:
-            values = derained(values, session.restore, scale)
-        return without_grain(wet, values, rain.across, finest) if rain.across else values
+        # Only the rain that was removed is enlarged, so fine detail stays.
+        view = rescaled(wet, 1 / scale)
+        dry = wet - rescaled(view - session.restore(view), scale, wet.shape).clip(0)
+        return dense_rain.without_grain(wet, dry, across, scale) if across else dry
 
-    own, found = session.tiling, {"rain": "rain"} if rain.odds > LIKELY else {}
-    grid = math.lcm(*(round(own.grid * scale) for scale in rain.scales))
-    tiling = Tiling(round(own.side * finest), round(own.overlap * coarsest), grid=grid)
-    findings = Findings(
-        facts={"rain_scale": coarsest}, degradations=found, doubtful=rain.odds < PLAIN
+    side, overlap, grid = (
+        round(scale * n) for n in (session.tiling.side, session.tiling.overlap, session.tiling.grid)
     )
-    return Treatment(session, restore, findings, tiling)
+    findings = Findings(facts={"rain_scale": scale}, degradations={"rain": WORDS["rain"]})
+    return Treatment(session, restore, findings, Tiling(side, overlap, grid=grid))

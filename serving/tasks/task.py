@@ -10,6 +10,7 @@ from sfarl_tf.io import Picture
 from sfarl_tf.io.pixels import WHOLE, Array, Window
 from sfarl_tf.io.units import Units
 
+from ..diagnosis import Diagnosis
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
 
@@ -30,11 +31,14 @@ class Hints:
     notes: tuple[str, ...] = ()  # assumptions made in reading these hints
     units: Units | None = None  # the units of the stack that the picture belongs to
     one_of_many: bool = False  # whether it is a frame of a stack or an animation
-    prior: tuple[float, float] = (0, 0)  # the file's ISO and JPEG quality; 0 if it states none
+    prior: tuple[float, ...] = (0, 0, 0)  # the file's ISO, JPEG quality and exposure time, or 0
     noise: Array | None = None  # the noise model that its neighbouring frames have
     hidden: Array | None = None  # its transparent or missing pixels
     kinds: frozenset[str] | None = None  # a picture that shows none of these is not restored
     mask: Array | None = None  # the pixels to fill
+    diagnosis: Diagnosis | None = None  # if it has been made already
+    insist: bool = False  # treat it whatever the diagnosis says
+    dry_run: bool = False  # decide how to restore it, but leave its pixels
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,6 @@ class Findings:
     # Keys for the picture's entry in the report.
     facts: dict[str, Any] = field(default_factory=dict)
     degradations: dict[str, str] = field(default_factory=dict)  # each kind that was found, in words
-    doubtful: bool = False  # whether another degradation could explain the evidence
 
     def in_words(self) -> str:
         return ", ".join(self.degradations.values()) or "nothing treatable was found"

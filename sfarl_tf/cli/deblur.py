@@ -24,8 +24,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the most that an estimate may span",
     )
     add("--estimator", **choice("l0", "cho-lee", "xu-jia"), default="l0", help="default: l0")
+    add("--insist", action="store_true", help="use the best estimate, even if it is in doubt")
     add("--save-kernel", type=Path, metavar="FILE|FOLDER", help="keep the kernel that was used")
 
 
 def run(args: argparse.Namespace) -> int:
-    return restoring.run(args, Hints(kernel_size=args.kernel_size, estimator=args.estimator))
+    hints = Hints(kernel_size=args.kernel_size, estimator=args.estimator, insist=args.insist)
+    return restoring.run(args, hints)

@@ -2,8 +2,8 @@
 
 import argparse
 
-from sfarl_tf.serving.diagnosis.rain import SCALES
 from sfarl_tf.serving.tasks import Hints
+from sfarl_tf.serving.tasks.rain import SCALES
 
 from . import restoring
 
@@ -12,6 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     restoring.configure(parser)
     add = parser.add_argument
     add("--dehaze", action="store_true", help="first lift the haze of heavy rain")
+    add("--insist", action="store_true", help="treat it even if no rain is found")
     add(
         "--scale",
         type=float,
@@ -21,4 +22,4 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    return restoring.run(args, Hints(rain_scale=args.scale))
+    return restoring.run(args, Hints(rain_scale=args.scale, insist=args.insist))

@@ -8,7 +8,7 @@ from sfarl_tf.errors import UsageError
 from .geometry import Geometry
 from .tables import bounded, build, match_keys, match_spelling
 
-Task = Literal["derain", "denoise", "deblur", "upscale", "inpaint", "restore"]
+Task = Literal["derain", "denoise", "deblur", "upscale", "inpaint", "restore", "diagnose"]
 Plane = Literal["luma", "studio-luma", "ycbcr", "opponent", "rgb", "colour", "bands"]
 PAPER_TASKS = ("derain", "denoise", "deblur")
 TASKS = (*PAPER_TASKS, "upscale", "inpaint", "restore")
@@ -36,6 +36,8 @@ class Architecture:
     def of(task: str, **options: Any) -> "Architecture":
         """Make the architecture from `options`, and the defaults for its task and term."""
         task, options = match_spelling(task, TASKS), match_keys(options, OPTIONS, "model.")
+        if match_spelling(task, ["diagnose"]) == "diagnose":
+            return build(DiagnoserArchitecture, {"task": "diagnose"} | options, "model.")
         plain = match_spelling(options.get("operator", "blur"), _PLAIN) in _PLAIN
         if task in TASKS and not (plain and task in PAPER_TASKS and "channels" not in options):
             options = {"term": "gated"} | options
@@ -85,6 +87,23 @@ class Architecture:
     def overlap(self) -> int:
         """The pixels that a tile needs on each side."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class DiagnoserArchitecture(Architecture):
+    """The diagnoser has no options. This says what it takes, for recipes and metadata."""
+
+    stages: int = bounded(0, 0, 0)
+    term: Literal["gated"] = "gated"  # it is trained as those are
+    plane: Literal["colour"] = "colour"
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return "image", "prior"
+
+    @property
+    def overlap(self) -> int:
+        return 0
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from .architecture import Architecture
 from .shipped import locate
 
 FORMAT_VERSION = 3
+_CLASSES = ("sfarl_tf>SFARL", "sfarl_tf>Diagnoser")
 
 
 def to_config(architecture: Architecture) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def read_config(path: Path) -> dict[str, Any]:
             raise SfarlError(cause(error)) from error
         except Exception as error:
             raise SfarlError("is not a .keras model, or is truncated") from error
-        if not isinstance(stored, dict) or stored.get("registered_name") != "sfarl_tf>SFARL":
+        if not isinstance(stored, dict) or stored.get("registered_name") not in _CLASSES:
             raise SfarlError("is another program's Keras model, not an SFARL model")
         if path.suffix != ".keras":
             raise SfarlError("Keras reads a model only under a name that ends in .keras")

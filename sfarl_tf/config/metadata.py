@@ -13,7 +13,7 @@ from typing import Any, get_args
 from sfarl_tf.errors import SfarlError, cause, check_version, naming
 from sfarl_tf.io.files import read_bytes
 
-from . import protobuf
+from . import diagnosis, protobuf
 from .architecture import Architecture, Plane
 
 FORMAT_VERSION = 3
@@ -47,6 +47,8 @@ class Metadata:
 
     @property
     def outputs(self) -> tuple[str, ...]:
+        if self.task == "diagnose":
+            return diagnosis.OUTPUTS
         return ("restored", ESTIMATE) if "noise" in self.inputs else ("restored",)
 
     @property

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
 
 from sfarl_tf.config.tables import Range, bounded
@@ -45,6 +46,7 @@ class Degraded(NamedTuple):
     added: Added = Added()
     noise: Array | None = None  # the noise model that a denoiser is given
     inputs: Mapping[str, Array] = {}  # those of its operator
+    streaks: Array | None = None  # what the rain added
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,12 @@ class Degradation:
     linear_light: float = bounded(0.0, 0, 1)  # the chance that blur comes before the tone curve
     # The clean picture gets the same noise and JPEG, so the model learns to leave them.
     noise_stays: bool = False
+    # The chance that the camera sharpens the picture after the rain and the blur.
+    resharpened: float = bounded(0.0, 0, 1)
+    stamped: float = bounded(0.0, 0, 1)  # the chance of a date stamp, which is sharp
+    # The clean picture loses this much at black, and is then raised to this power.
+    black: Range = bounded((0.0, 0.0), 0, 0.5)
+    gamma: Range = bounded((1.0, 1.0), 0.2, 5)
 
     def __post_init__(self) -> None:
         if self.shake and self.defocus:
@@ -95,15 +103,20 @@ class Degradation:
         `measure` comes after the blur and before the noise, and may change the picture's shape.
         """
         values = self._expose(values, rng)
-        clean = np.minimum(values, 1)
+        clean, streaks = np.minimum(values, 1), None
         if self.rain:
             values = self.rain.apply(clean, rng)
+            streaks = values - clean
         if kernel is None and self.lens:
             kernel = self.lens.kernel(rng)
         if kernel is not None:
             power = GAMMA if happens(rng, self.linear_light) else 1
             values = blur(values if power == 1 else values.clip(0) ** power, kernel, periodic)
             values = values if power == 1 else values.clip(0) ** (1 / power)
+        if happens(rng, self.resharpened):
+            values = _sharpened(np.minimum(values, 1), rng)
+        if happens(rng, self.stamped):
+            values, clean = _stamped([values, clean], rng)
         if measure:
             quiet, inputs = measure(np.minimum(values, 1), rng)
             values, _, added = self._record(quiet, quiet, rng)
@@ -116,7 +129,7 @@ class Degradation:
         degraded, sigma = values.astype(np.float32), added.sigma
         if self.noise_stays:
             return Degraded(degraded, clean.astype(np.float32), kernel, sigma)
-        return Degraded(degraded, barred.astype(np.float32), kernel, sigma, added)
+        return Degraded(degraded, barred.astype(np.float32), kernel, sigma, added, streaks=streaks)
 
     def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, Added]:
         """Add the noise, rounding and JPEG of a camera. A bar covers `clean` as well."""
@@ -130,12 +143,13 @@ class Degradation:
         return values, clean, added._replace(quality=quality)
 
     def _expose(self, values: Array, rng: Generator) -> Array:
+        if (self.black, self.gamma) != ((0, 0), (1, 1)):
+            values = (values - rng.uniform(*self.black)).clip(0) ** rng.uniform(*self.gamma)
         values = values * np.float32(rng.uniform(*self.exposure))
         if self.smoothed[1]:
             values = without_grain(values, rng.uniform(*self.smoothed) / 255)
         if happens(rng, self.sharpened):
-            soft = gaussian_filter(values, rng.uniform(0.7, 1.6), truncate=3, axes=(0, 1))
-            values = np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
+            values = _sharpened(values, rng)
         if values.ndim == 3 and happens(rng, self.soft_colour):
             values = with_soft_colour(values, rng)
         if rng.random() < self.highlights:
@@ -157,6 +171,24 @@ class Degradation:
         spotted = self.hot_pixels.apply(values, rng) if self.hot_pixels else values
         impulses = 0.0 if spotted is values else float(np.sqrt(np.mean((spotted - values) ** 2)))
         return spotted, Added(sigma, values - quiet, impulses)
+
+
+def _sharpened(values: Array, rng: Generator) -> Array:
+    soft = gaussian_filter(values, rng.uniform(0.7, 1.6), truncate=3, axes=(0, 1))
+    return np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
+
+
+def _stamped(pictures: list[Array], rng: Generator) -> list[Array]:
+    """Write one short line of digits on each picture, in one flat colour."""
+    height, width = pictures[0].shape[:2]
+    text = "".join(rng.choice(list("0123456789  /:."), int(rng.integers(6, 14))))
+    place, size = rng.uniform(0, [0.7 * width, height - 8]), round(log_uniform(rng, 9, 28))
+    ImageDraw.Draw(image := Image.new("L", (width, height))).text(
+        (*place,), text, 255, font_size=size
+    )
+    cover, ink = to_unit(np.asarray(image)), rng.uniform([1, 0, 0], 2).clip(0, 1)
+    cover, ink = (cover[..., None], ink) if pictures[0].ndim == 3 else (cover, ink.mean())
+    return [x + cover * (ink - x) for x in pictures]
 
 
 def _behind_a_bar(pictures: list[Array], rng: Generator) -> tuple[list[Array], Window]:

@@ -13,7 +13,7 @@ from sfarl_tf.config.tables import Range, bounded
 from sfarl_tf.io.pixels import Array, resized
 from sfarl_tf.kernels.convolution import blur
 
-from .ranges import happens, log_uniform
+from .ranges import happens, log_uniform, smooth_field
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ SHEETS = Streaks((18, 70), (0.5, 1.8), (0.02, 0.12), (0.15, 0.7), 0.5, 0.8)
 VEIL = Streaks((16, 110), (0.4, 1.2), (0.025, 0.16), (0.4, 1.8), 0.5, 0.8, misty=True)
 LONG = Streaks((40, 170), (0.4, 1.0), (0.05, 0.35), (0.01, 0.15), 0.9, 0.6)
 DRIPS = Streaks((3, 12), (0.5, 1.3), (0.1, 0.6), (0.003, 0.04), 0.6, 0.5)
+SPRAY = Streaks((4, 22), (0.3, 0.9), (0.04, 0.55), (0.3, 2.5), 0.6, 0.6, misty=True)
+FLAKES = Streaks((3, 14), (0.7, 1.8), (0.1, 0.7), (0.03, 0.9), 0.4, 0.7)
 AT_LENS = Streaks((40, 170), (0.5, 1.0), (0.15, 0.8), (0.002, 0.015), 0.5, 0.3, (2, 9))
 # Which layers a kind of rain has, and how often.
 KINDS = {
@@ -46,8 +48,10 @@ KINDS = {
     "bright": [(NEAR, 1.0), (CLOSE, 0.1)],
     "soft": [(SHEETS, 1.0), (NEAR, 0.15), (CLOSE, 0.3)],
     "deep": [(VEIL, 0.8), (LONG, 0.7), (FAR, 0.2), (DRIPS, 0.2), (AT_LENS, 0.4)],
+    "downpour": [(SPRAY, 1.0), (LONG, 0.25), (DRIPS, 0.3), (SHEETS, 0.2)],
+    "sleet": [(FLAKES, 1.0), (FAR, 0.6), (SHEETS, 0.3)],
 }
-Kind = Literal["light", "dense", "bright", "soft", "deep"]
+Kind = Literal["light", "dense", "bright", "soft", "deep", "downpour", "sleet"]
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,9 @@ class Rain:
     blend: Literal["additive", "screen", "either"] = "either"
     chance: float = bounded(1.0, 0, 1)
     # The streaks' size, relative to those on a 500-pixel picture.
-    scale: Range = bounded((1.0, 1.0), 0.5, 16)
+    scale: Range = bounded((1.0, 1.0), 0.25, 16)
     halos: float = bounded(0.0, 0, 1)  # the chance that a camera's sharpening darkens their sides
+    patchy: float = bounded(0.0, 0, 1)  # the chance that they catch the light only in places
 
     def apply(self, values: Array, rng: Generator) -> Array:
         if not self.kinds or rng.random() >= self.chance:
@@ -70,6 +75,8 @@ class Rain:
             if rng.random() < chance:
                 rain += _draw(layer, rain.shape, angle, rng)
         [rain] = resized(rain[None], *values.shape[:2]).clip(0)
+        if happens(rng, self.patchy):
+            rain *= (0.8 + 0.6 * smooth_field(rng, rain.shape, 120)).clip(0, 1.5)
         if happens(rng, self.halos):
             rain += (rain - ndimage.gaussian_filter(rain, rng.uniform(0.7, 1.6))) * rng.random()
         rain = np.minimum(rain if values.ndim == 2 else rain[..., None], 1)

@@ -16,18 +16,14 @@ class _StageInLogs(keras.callbacks.Callback):
         logs["stage"] = self.model.greedy_stage + 1
 
 
-class Stagewise(keras.Model):
-    """Greedy and joint training.
-
-    A subclass supplies `pose`, `start`, `stages` and `noise_estimator`.
-    """
+class Trainable(keras.Model):
+    """What a training run needs of any of our models."""
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.greedy_stage: int | None = None
         self.implementation: implementations.Implementation | None = None  # for training
         self.clip_norm = 0.0  # of the whole batch's gradient; 0 does not clip
-        self.periodic = False  # training patches wrap round already, and need no extension
 
     def focus(self, stage: int | None) -> None:
         """Train and score only this stage (from 0), on what the frozen ones before it give.
@@ -36,6 +32,27 @@ class Stagewise(keras.Model):
         """
         self.greedy_stage = stage
         self.train_function = self.test_function = None
+
+    def descend_gradients(self, gradients: list[Tensor], variables: list[keras.Variable]) -> None:
+        """Clip the gradients of the optimizer's scaled loss, and give them to the optimizer."""
+        context = tf.distribute.get_replica_context()
+        if context.num_replicas_in_sync > 1:  # Keras would clip each share before it sums them
+            gradients = context.all_reduce("MEAN", gradients)
+        if self.clip_norm:
+            limit = self.optimizer.scale_loss(self.clip_norm / context.num_replicas_in_sync)
+            gradients = tf.clip_by_global_norm(gradients, limit)[0]
+        if not self.optimizer.built:
+            self.optimizer.build(self.trainable_variables)
+        self.optimizer.apply(gradients, variables)
+
+
+class Stagewise(Trainable):
+    """Greedy and joint training.
+
+    A subclass supplies `pose`, `start`, `stages` and `noise_estimator`.
+    """
+
+    periodic = False  # whether training patches wrap round already, and need no extension
 
     def fit_greedy(self, *data: Any, epochs: int = 10, **kwargs: Any) -> keras.callbacks.History:
         """Train each stage in turn for `epochs`, with the earlier ones frozen.
@@ -99,18 +116,6 @@ class Stagewise(keras.Model):
         ]
         self.descend_gradients([g for g, _ in pairs], [v for _, v in pairs])
         return loss, restored
-
-    def descend_gradients(self, gradients: list[Tensor], variables: list[keras.Variable]) -> None:
-        """Clip the gradients of the optimizer's scaled loss, and give them to the optimizer."""
-        context = tf.distribute.get_replica_context()
-        if context.num_replicas_in_sync > 1:  # Keras would clip each share before it sums them
-            gradients = context.all_reduce("MEAN", gradients)
-        if self.clip_norm:
-            limit = self.optimizer.scale_loss(self.clip_norm / context.num_replicas_in_sync)
-            gradients = tf.clip_by_global_norm(gradients, limit)[0]
-        if not self.optimizer.built:
-            self.optimizer.build(self.trainable_variables)
-        self.optimizer.apply(gradients, variables)
 
     def train_step(self, data: Any) -> dict[str, Tensor]:
         return self._report(data, *self.learn(data))

@@ -8,7 +8,7 @@ from typing import Any
 import tensorflow as tf
 from tensorflow import Tensor
 
-from sfarl_tf.config import keras_file
+from sfarl_tf.config import diagnosis, keras_file
 from sfarl_tf.config.architecture import PAPER_TASKS, Architecture
 from sfarl_tf.config.shipped import locate
 from sfarl_tf.config.tables import match_spelling
@@ -19,6 +19,7 @@ from sfarl_tf.noise import noise_model
 from . import transfer
 from .assembly import assemble
 from .borders import length, on_grid
+from .diagnoser import Diagnoser
 from .layer import serializable
 from .learning import Stagewise
 from .noise.estimator import CELL
@@ -81,6 +82,8 @@ class SFARL(Stagewise):
         if isinstance(task, _Unset):
             task = "restore" if operator or "channels" in options else "derain"
         self.architecture = _architecture(task, options, operator)
+        if self.architecture.task == "diagnose":
+            raise UsageError("the diagnoser is no SFARL model; recipes/diagnose.toml trains it")
         parts = assemble(self.architecture, seed, operator)
         self.operator: Operator | None = getattr(parts.space, "operator", None)
         self.space, self.start, self.stages = parts.space, parts.start, parts.stages
@@ -222,7 +225,7 @@ def input_specs(
         "image": [batch, *(size or (None, None)), a.geometry.channels],
         "sigma": [batch],
         "noise": [batch, noise_model.SIZE],
-        "prior": [batch, len(noise_model.PRIOR)],
+        "prior": [batch, len(diagnosis.PRIOR if a.task == "diagnose" else noise_model.PRIOR)],
     }
     height, width = a.geometry.size_of_x(*size) if size else (None, None)
     for name, shape in a.geometry.inputs.items():
@@ -247,9 +250,16 @@ def load_model(model: PathLike) -> SFARL:
     >>> len(load_model("derain").stages)
     11
     """
+    if not isinstance(loaded := load_any(model), SFARL):
+        raise UsageError(f"{model}: restores nothing; `sfarl_tf.diagnose` runs it")
+    return loaded
+
+
+def load_any(model: PathLike) -> SFARL | Diagnoser:
     path = locate(model, ".keras")
     with naming(path):
-        loaded = SFARL.from_config(keras_file.read_config(path))
+        config = keras_file.read_config(path)
+        loaded = (Diagnoser if config["task"] == "diagnose" else SFARL).from_config(config)
         try:
             loaded.load_weights(path)
         except Exception as error:  # HDF5 and zip raise many kinds
@@ -257,9 +267,13 @@ def load_model(model: PathLike) -> SFARL:
     return loaded
 
 
-def save_model(model: SFARL, path: Path, stages: int | None = None) -> None:
+def save_model(model: SFARL | Diagnoser, path: Path, stages: int | None = None) -> None:
     """The settings and the weights of the first `stages`, without the optimizer; atomically."""
     if path.suffix != ".keras":
         raise UsageError(f"{path}: the name must end in .keras")
+    if isinstance(model, SFARL):
+        copy = model.first(stages or len(model.stages))
+    else:
+        (copy := Diagnoser()).set_weights(model.get_weights())
     with atomic(path, ".keras") as draft:
-        model.first(stages or len(model.stages)).save(draft)
+        copy.save(draft)

@@ -17,6 +17,7 @@ TONES = (0.08, 0.3, 0.65)
 BANDS = ("fine_luminance", "coarse_luminance", "fine_colour", "coarse_colour")
 JPEG, IMPULSE, SIZE = 12, 13, 14
 PRIOR = ("iso", "jpeg_quality")  # what a file says of its own noise; 0 stands for unknown
+VISIBLE = 1.5 / 255  # the removal of fainter noise would not be seen
 SPLIT = 1.2  # the σ, in pixels, of the Gaussian that splits fine from coarse
 COARSE = 0.07  # about the share of white noise's variance that is coarse
 # The most that noise can have moved a pixel, as a multiple of each number.
@@ -33,6 +34,12 @@ def jpeg_strength(quality: float) -> float:
     """Grows with libjpeg's quantization steps. From quality 80 up, the artefacts count as none."""
     percent = 5000 / quality if quality < 50 else 200 - 2 * quality
     return max(percent - 40, 0) / 25 / 255
+
+
+def jpeg_quality(model: Array) -> float:
+    """The inverse of `jpeg_strength`, which is at most 80."""
+    percent = 40 + 25 * 255 * float(model[JPEG])
+    return 5000 / percent if percent > 100 else 100 - percent / 2
 
 
 def measure(noise: Array, clean: Array) -> Array:

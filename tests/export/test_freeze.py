@@ -7,6 +7,7 @@ import pytest
 from ai_edge_litert.interpreter import Interpreter
 from helpers import (
     FIXTURES,
+    RESTORERS,
     inputs_for,
     largest_difference,
     noisy,
@@ -85,7 +86,7 @@ def operators(graph):
             yield from operators(attribute.g)
 
 
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize("name", RESTORERS)
 def test_shipped_files_match_their_keras_twins_and_have_cuda_kernels(name):
     path, model = shipped()[name], load_model(name)
     assert path.stat().st_size < 1e6

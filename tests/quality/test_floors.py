@@ -1,6 +1,6 @@
 """Each shipped model's least gain in PSNR, on a photograph of scikit-image's that it never saw.
 
-An enlarger's gain is over Lanczos's filter.
+An enlarger's gain is over Lanczos's filter. The diagnoser's floor is in test_diagnosis.py.
 
 A floor lies about 0.2 dB under what its model measures. Raise it when the model improves.
 """
@@ -8,10 +8,10 @@ A floor lies about 0.2 dB under what its model measures. Raise it when the model
 import numpy as np
 import pytest
 import skimage.data
+from helpers import RESTORERS
 
 from sfarl_tf import Restorer
 from sfarl_tf.config.keras_file import read_architecture
-from sfarl_tf.config.shipped import shipped
 from sfarl_tf.degradations import (
     Camera,
     Defocus,
@@ -69,6 +69,6 @@ def gain(name):
     return psnr(restored, clean) - psnr(interpolated(sample.degraded, clean.shape), clean)
 
 
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize("name", RESTORERS)
 def test_it_keeps_its_floor(name):
     assert gain(name) > FLOORS[name][1]

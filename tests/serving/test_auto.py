@@ -1,16 +1,18 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 import skimage.data
 import tifffile
-from helpers import largest_difference, load, noisy, one_line, photo, rainy, save
+from helpers import SHAKE, largest_difference, load, noisy, one_line, photo, rainy, save
 from PIL import Image
 from scipy import ndimage
 
 from sfarl_tf import Restorer, SfarlError, kernels, restore
-from sfarl_tf.metrics import psnr
+from sfarl_tf.kernels.estimation import finding
+from sfarl_tf.metrics import psnr, score
 
 CLEAN = np.asarray(Image.fromarray(skimage.data.astronaut()).reduce(2))  # without its film grain
 COMMANDS = {"noise": "denoise", "jpeg": "denoise", "rain": "derain", "defocus": "deblur"}
@@ -137,3 +139,32 @@ def test_a_path_gives_an_image_and_bytes_give_the_commands_file(tmp_path, sfarl)
     assert restore(source.read_bytes()) == (tmp_path / "b.png").read_bytes() != source.read_bytes()
     image = restore(source, threads=1, device="cpu")
     assert largest_difference(np.asarray(image), load(tmp_path / "b.png")) <= 1
+
+
+def test_the_report_and_a_dry_run_give_the_confidence(album, tmp_path, sfarl):
+    said = sfarl("restore", album / "rain.png", "--dry-run", "--report", tmp_path / "r.json")
+    [entry] = json.loads((tmp_path / "r.json").read_text())["files"]
+    rain, shake = (entry["diagnosis"][kind]["confidence"] for kind in ("rain", "shake"))
+    assert rain > 0.9 > 0.1 > shake and re.search(r"rain\.png: rain \(9\d% sure\)$", said.out)
+
+
+def test_a_blur_that_cannot_be_mended_is_named_and_can_be_insisted_on(tmp_path, sfarl, monkeypatch):
+    monkeypatch.setattr(finding, "SURE", 100)  # no kernel passes verification
+    source = save(blurred(SHAKE), tmp_path / "a.png")
+    said = sfarl("restore", source, "-o", tmp_path / "b.png", "--report", tmp_path / "r.json")
+    [entry] = json.loads((tmp_path / "r.json").read_text())["files"]
+    assert entry["damage"] == entry["not_mended"] == ["shake"] and not entry["changed"]
+    assert "a.png: shake of" in said.err and "the blur is left as it is: no kernel" in said.err
+    for command in (["restore", "--insist", "shake"], ["deblur", "--insist"]):
+        sfarl(command[0], source, *command[1:], "-o", tmp_path / "c.png", "--overwrite")
+        before, after = (score(load(p), CLEAN, True).psnr for p in (source, tmp_path / "c.png"))
+        assert after > before + 2
+
+
+@pytest.mark.parametrize("kind", ["rain", "noise"])
+def test_a_user_can_insist_on_what_is_not_found(kind):
+    faint = noisy(CLEAN, 0.8)
+    assert np.array_equal(restore(faint), faint)
+    assert not np.array_equal(restore(faint, insist=kind), faint)
+    with pytest.raises(SfarlError, match="both skipped and insisted on"):
+        restore(faint, insist=kind, skip=kind)

@@ -15,16 +15,36 @@ from scipy import ndimage
 from sfarl_tf.degradations.ranges import log_uniform
 from sfarl_tf.io.pixels import Array, resized, to_unit
 
+from .lookalikes import LOOKALIKES
 from .overlays import OVERLAYS, overlaid, write
 
 Drawing = Literal[
-    "text", "gradient", "stars", "shapes", "cells", "bars", "wires", "grass", "lettering", "leaves"
+    "text",
+    "gradient",
+    "stars",
+    "shapes",
+    "cells",
+    "bars",
+    "wires",
+    "grass",
+    "lettering",
+    "leaves",
+    "flat",
+    "fur",
+    "waterfall",
+    "foam",
+    "hatching",
+    "reeds",
+    "star-trails",
 ]
 FINER = 2  # shapes are drawn larger and then reduced, to soften their edges
 
 
 def draw(kind: str, side: int, rng: Generator, behind: Callable[[], Array] | None = None) -> Array:
     """[side, side, 3] in 0..1. Some kinds stand in front of a photograph, which `behind` cuts."""
+    if kind in LOOKALIKES:
+        ground = np.atleast_3d(behind() if behind else _gradient(side, rng)) * np.ones(3, "f")
+        return LOOKALIKES[kind](ground, rng).clip(0, 1).astype(np.float32)
     if kind in OVERLAYS:
         ground = behind() if behind and rng.random() < 0.7 else _gradient(side, rng)
         return overlaid(kind, ground, _colour(rng), rng).clip(0, 1).astype(np.float32)
@@ -125,4 +145,5 @@ KINDS: dict[str, Callable[[int, Generator], Array]] = {
     "shapes": _shapes,
     "cells": _cells,
     "leaves": _leaves,
+    "flat": lambda side, rng: np.full((side, side, 3), _colour(rng)) / 255,
 }

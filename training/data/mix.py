@@ -10,6 +10,7 @@ from sfarl_tf.config.tables import Range, bounded
 from sfarl_tf.degradations import Degradation, Holes, Reduction
 
 from .drawings import Drawing
+from .scenery import Scenery
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class MixEntry(Degradation):
     reduction: Reduction | None = None  # for the operator "downsample"
     holes: Holes | None = None  # for the operator "mask"
     function: str | None = None  # the user's own, as "module:name"; it comes before the noise
+    scenery: Scenery = Scenery()  # noqa: RUF009
+    restored_by: str | None = None  # the diagnoser is shown this model's result
 
 
 def choose(mix: Sequence[MixEntry], rng: Generator) -> MixEntry:

@@ -37,14 +37,13 @@ def with_errors(model: Array, bias: float, rng: Generator) -> Array:
     return wrong.astype(np.float32)
 
 
-def plausible_prior(model: Array, quality: int, rng: Generator) -> Array:
+def plausible_prior(sigma: float, quality: int, rng: Generator) -> Array:
     """The ISO and JPEG quality that a file with this noise might state; 0 where it is silent.
 
     Noise grows with the root of the ISO, from a level that depends on the sensor's size. But
     pictures are also brightened, reduced and saved again, so some priors mislead.
     """
-    sigma = 255 * float(np.hypot(model[4], model[5] / 2))
-    iso = max(100 * (sigma / log_uniform(rng, 0.4, 3)) ** 2, log_uniform(rng, 32, 250))
+    iso = max(100 * (255 * sigma / log_uniform(rng, 0.4, 3)) ** 2, log_uniform(rng, 32, 250))
     if rng.random() < (0.06 if sigma else 0.2):
         iso = log_uniform(rng, 50, 6400)
     if rng.random() < 0.1:

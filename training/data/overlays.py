@@ -87,7 +87,7 @@ def _wires(side: int, rng: Generator) -> Array:
     """Cables, poles and rules, which cross the whole frame."""
     hub, width = rng.normal(side / 2, side * log_uniform(rng, 0.5, 6), 2), log_uniform(rng, 0.6, 3)
     curves = []
-    for middle in rng.uniform(0, side, (round(log_uniform(rng, 1, 9)), 2)):
+    for middle in rng.uniform(0, side, (round(log_uniform(rng, 1, 16)), 2)):
         way = (middle - hub) * 1.5 * side / np.hypot(*(middle - hub))
         sag = rng.normal(0, side * 0.1, 2) * (rng.random() < 0.4)
         curves.append((np.array([middle - way, middle + sag, middle + way]), width, 255))

@@ -97,19 +97,30 @@ class Patches:
             sigma = estimate_sigma(pictures[1]) * colour.noise_gains(pictures[1].ndim, a.plane)[0]
         return pictures, load_kernel(scene.kernel) if scene.kernel else None, sigma
 
-    def sample(self, number: int) -> Degraded:
-        rng, data = np.random.default_rng([self.recipe.seed, number]), self.recipe.data
+    def _scene(self, number: int) -> tuple[list[Array], Array | None, float, float, Generator]:
+        """What `_read` gives of a sample's scene; then its zoom, and its random generator."""
+        rng = np.random.default_rng([self.recipe.seed, number])
         # The pool starts small, so that the first steps do not wait for all of it to be decoded.
         pool = min(self.pool, 8 + number // 8)
         index = self.order[(number // self.reuse + rng.integers(pool)) % len(self.scenes)]
-        pictures, kernel, sigma = self._load(index)
-        zoom = rng.uniform(*data.zoom) if rng.random() < 0.5 else 1
-        if not self.synthetic and self.architecture.measured:
-            return self._cut_measured(pictures, data.patch, rng)
-        if not self.synthetic:
-            (clean, degraded), kernel = _flip(self._cut(pictures, rng), kernel, rng)
-            return Degraded(degraded, clean, kernel, sigma)
+        zoom = rng.uniform(*self.recipe.data.zoom) if rng.random() < 0.5 else 1
+        return *self._load(index), zoom, rng
 
+    def sample(self, number: int) -> Degraded:
+        if self.synthetic:
+            clean, degradation, _, rng = self.clean_patch(number)
+            clean = degradation.scenery.apply(clean, rng)[0]
+            clean = make_periodic(clean) if self.periodic else clean
+            return self._degrade(clean, degradation, rng, self.periodic)
+        pictures, kernel, sigma, _, rng = self._scene(number)
+        if self.architecture.measured:
+            return self._cut_measured(pictures, self.recipe.data.patch, rng)
+        (clean, degraded), kernel = _flip(self._cut(pictures, rng), kernel, rng)
+        return Degraded(degraded, clean, kernel, sigma)
+
+    def clean_patch(self, number: int) -> tuple[Array, MixEntry, float, Generator]:
+        """A patch, the degradation that it is for, its zoom, and the generator to go on with."""
+        (pictures, _, _, zoom, rng), data = self._scene(number), self.recipe.data
         degradation = choose(self.recipe.degradation, rng)
         if degradation.enlarge != (1, 1):
             zoom *= log_uniform(rng, *degradation.enlarge)
@@ -121,8 +132,7 @@ class Patches:
         cut = self._cut(pictures, rng, zoom, degradation.candidates, aliased)
         [clean], _ = _flip(cut, None, rng)
         clean = np.rot90(clean, int(rng.integers(4)) if rng.random() < 0.5 else 0)
-        clean = make_periodic(clean) if self.periodic else clean
-        return self._degrade(clean, degradation, rng, self.periodic)
+        return clean, degradation, zoom, rng
 
     def _cut(
         self,

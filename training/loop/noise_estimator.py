@@ -1,7 +1,6 @@
 """Training a denoiser's noise estimator on the noise that was really added."""
 
 import time
-from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,21 +16,18 @@ from sfarl_tf.noise.noise_model import JPEG, SIZE
 
 from ..data.mix import MixEntry
 from ..data.noise_models import plausible_prior, true_model
-from ..data.patches import Patches
+from ..data.reuse import ReusedPatches
 
-# Drawing a sample takes far longer than learning from it, so each is used several times, among
-# the most recent ones.
-USES, RECENT = 10, 4000
 VALIDATION_SAMPLES = 480
 # An error counts in proportion to σ plus this much: more for 8 bits, whose rounding hides the rest.
 TOLERANCE, DEEP_TOLERANCE = 0.7 / 255, 0.15 / 255
 IMPORTANCE = np.array([1.5, 1, 0.7, 0.8] * 3 + [2.5, 2], np.float32)
 
 
-class Mosaics(Patches):
+class Mosaics(ReusedPatches):
     """Each sample is 3×3 patches from all over one picture, with one degradation."""
 
-    across = 3
+    across, uses = 3, 10
 
     def _cut(self, pictures: list[Array], rng: Generator, *args: Any) -> list[Array]:
         cut = super()._cut
@@ -43,31 +39,20 @@ class Mosaics(Patches):
     ) -> Degraded:
         return sample._replace(noise=true_model(sample))
 
-    @cached_property
-    def _drawn(self) -> Any:
-        return lru_cache(RECENT + 1)(self._draw)
-
-    def _draw(self, number: int) -> tuple[Array, Array, int, float]:
+    def draw(self, number: int) -> tuple[Array, Array, int, float]:
         sample = self.sample(number)
         levels = 255 * sample.degraded[:4]
         tolerance = TOLERANCE if np.allclose(levels, np.rint(levels), 0, 1e-3) else DEEP_TOLERANCE
         assert sample.noise is not None
         return np.atleast_3d(sample.degraded), sample.noise, sample.added.quality, tolerance
 
-    def example(self, number: int, rng: Generator) -> tuple[Array, Array, Array, Array]:
+    def example(self, drawn: Any, rng: Generator) -> tuple[Array, Array, Array, Array]:
         """A picture and its prior; its noise model, and the tolerance of each number."""
-        picture, noise, quality, tolerance = self._drawn(number)
+        picture, noise, quality, tolerance = drawn
         picture = np.rot90(picture, 2 * int(rng.integers(2)))[:, :: rng.choice([1, -1])]
         tolerances = np.where(np.arange(SIZE) < JPEG, tolerance, TOLERANCE).astype(np.float32)
-        return picture, plausible_prior(noise, quality, rng), noise, tolerances
-
-    def batch(self, step: int, replica: int = 0, replicas: int = 1) -> Any:
-        size, examples = self.recipe.data.batch, []
-        for number in range(step * size, (step + 1) * size)[replica::replicas]:
-            rng, newest = np.random.default_rng([self.recipe.seed, number, 1]), number // USES
-            back = int(rng.integers(min(newest + 1, RECENT // 2))) if number % USES else 0
-            examples.append(self.example(newest - back, rng))
-        return tuple(map(np.stack, zip(*examples, strict=True)))
+        sigma = float(np.hypot(noise[4], noise[5] / 2))  # of the luminance, at the middle tone
+        return picture, plausible_prior(sigma, quality, rng), noise, tolerances
 
 
 def _errors(model: SFARL, batch: Any) -> tuple[Tensor, Tensor]:
@@ -98,10 +83,7 @@ class EstimatorValidation:
     """The mean error in dB, negated so that higher is better, as for a PSNR."""
 
     def __init__(self, model: SFARL, held: Mosaics) -> None:
-        self.seconds, rng = 0.0, np.random.default_rng(0)
-        count = min(VALIDATION_SAMPLES, 20 * len(held.scenes))
-        examples = [held.example(held.reuse * number, rng) for number in range(count)]
-        self._batch = tuple(map(np.stack, zip(*examples, strict=True)))
+        self.seconds, self._batch = 0.0, held.held_out(VALIDATION_SAMPLES)
         self._errors = tf.function(lambda batch: _errors(model, batch)[0], autograph=False)
 
     def follow_focus(self) -> None:

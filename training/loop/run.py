@@ -50,7 +50,7 @@ class Run:
         ours = len(self.strategy.extended.worker_devices) if replicas > 1 else 1
         limits.check_batch(recipe.data, self.model.architecture, ours / replicas)
         self.validation = setup.validation()
-        self.phases = schedule.phases(recipe.schedule, len(self.model.stages))
+        self.phases = schedule.phases(recipe.schedule, self.model.architecture.stages)
         self.settings = resolved_config(self.patches.recipe)
         self.state = checkpoint.State(fingerprint(None, self._pictures), self.settings)
         self.logger: Logger | None = None

@@ -4,22 +4,27 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import keras
 import numpy as np
 
 from sfarl_tf.config import user_code
 from sfarl_tf.config.architecture import Architecture
+from sfarl_tf.config.diagnosis import PATCH
 from sfarl_tf.errors import UsageError, naming
 from sfarl_tf.io.pairing import pictures_in
 from sfarl_tf.model import SFARL, Operator, implementations, load_model
+from sfarl_tf.model.diagnoser import Diagnoser
 from sfarl_tf.model.noise.estimator import CELL
+from sfarl_tf.model.sfarl import load_any
 from sfarl_tf.model.transfer import initialise_from
 
 from ..data.kernel_errors import KernelErrors
 from ..data.patches import Patches
 from ..data.scenes import Scene, find_scenes, hold_out, lined_up
+from ..diagnosis import learning
+from ..diagnosis.examples import Examples
 from ..losses import WeightedSum
 from ..optimizers.muon import Muon
 from ..optimizers.soap import Soap
@@ -34,15 +39,25 @@ from .validation import Validation
 NOISY_PIXELS = 1.2e6  # for each minute of training
 
 
+class Validator(Protocol):
+    seconds: float  # what a round takes
+
+    def follow_focus(self) -> None: ...
+
+    def score(self) -> tuple[float, float | None]: ...
+
+
 class Setup(NamedTuple):
-    model: SFARL
+    model: SFARL | Diagnoser
     training: Patches | NoisyPatches
-    validation: Callable[[], Validation | BlindValidation | noise_estimator.EstimatorValidation]
+    validation: Callable[[], Validator]
     pictures: list[Path]
     learn: Callable[..., Any] = SFARL.learn
 
 
 def prepare(recipe: Recipe) -> Setup:
+    if recipe.task == "diagnose":
+        return _for_diagnoser(recipe)
     if recipe.data.noisy and recipe.init:
         return _from_noisy(Path(recipe.data.noisy), _starting_model(recipe.init, recipe), recipe)
     model = _starting_model(recipe.init, recipe) if recipe.init else _new_model(recipe)
@@ -91,6 +106,21 @@ def _for_estimator(model: SFARL, scenes: list[Scene], held: list[Scene], recipe:
     return Setup(model, training, validation, files, noise_estimator.learn)
 
 
+def _for_diagnoser(recipe: Recipe) -> Setup:
+    model = load_any(recipe.init) if recipe.init else Diagnoser(recipe.seed)
+    if not isinstance(model, Diagnoser):
+        raise UsageError(f"{recipe.init}: is a {model.architecture.task} model, not diagnose")
+    if recipe.data.patch % PATCH or not recipe.data.photos:
+        raise UsageError(f"the diagnoser needs data.photos, and a multiple of {PATCH} as patch")
+    if source := recipe.noise_estimator or (None if recipe.init else "denoise-colour-v2"):
+        model.noise_estimator.set_weights(_estimator_of(load_model(source)).get_weights())
+    compile_model(model, recipe.schedule)
+    scenes, held = hold_out(find_scenes(recipe.data, model.architecture), recipe.data.validation)
+    training, judged = (Examples(model, part, recipe) for part in (scenes, held or scenes[:4]))
+    validation = partial(learning.DiagnosisValidation, model, judged)
+    return Setup(model, training, validation, [s.clean for s in (*scenes, *held)], learning.learn)
+
+
 def _from_noisy(place: Path, model: SFARL, recipe: Recipe) -> Setup:
     if model.architecture.noise == "given":
         raise UsageError(f"{recipe.init}: must be given σ; start from a model that finds it itself")
@@ -100,7 +130,7 @@ def _from_noisy(place: Path, model: SFARL, recipe: Recipe) -> Setup:
     return Setup(model, patches, partial(BlindValidation, model, patches), files)
 
 
-def compile_model(model: SFARL, s: Schedule) -> None:
+def compile_model(model: SFARL | Diagnoser, s: Schedule) -> None:
     kind = {"adam": keras.optimizers.Adam, "soap": Soap, "muon": Muon}[s.optimizer]
     options = {"decay_rate": s.weight_decay} if kind is Muon else {}
     optimizer = kind(s.learning_rate, s.beta_1, s.beta_2, **options)

@@ -10,6 +10,7 @@ PREFIX, EMPTY = b"Exif\0\0", b"II*\0\x08\0\0\0" + bytes(6)
 MOST_IN_JPEG = 65527
 ORIENTATION, DETAILS, MAKER_NOTE, THUMBNAIL, THUMBNAIL_SIZE = 274, 0x8769, 0x927C, 513, 514
 GPS, INTEROPERABILITY, ISO, C2PA = 0x8825, 0xA005, 0x8827, 52545
+EXPOSURE_TIME = 0x829A
 _STRIPS, _STRIP_SIZES = 273, 279
 _POINTERS = {DETAILS, GPS, INTEROPERABILITY}
 # The tags that describe a TIFF's own layout, or that are carried apart from EXIF.
@@ -38,13 +39,17 @@ def orientation(block: bytes | None) -> int | None:
     return int(turn) if turn in range(1, 9) else None
 
 
-def iso(block: bytes | None) -> float:
-    """The camera's sensitivity; 0 if it is not stated."""
-    with suppress(*MALFORMED):
-        tiff = Tiff(block or EMPTY)
-        details = tiff.directory(int(tiff.number(tiff.directory(tiff.first)[DETAILS])))
-        return max(tiff.number(details[ISO]), 0)
-    return 0
+def exposure(block: bytes | None) -> tuple[float, float]:
+    """The camera's ISO, and its exposure time in seconds; 0 for one that is not stated."""
+
+    def stated(tag: int) -> float:
+        with suppress(*MALFORMED):
+            tiff = Tiff(block or EMPTY)
+            details = tiff.directory(int(tiff.number(tiff.directory(tiff.first)[DETAILS])))
+            return max(tiff.number(details[tag]), 0)
+        return 0
+
+    return stated(ISO), stated(EXPOSURE_TIME)
 
 
 def dpi(block: bytes | None) -> tuple[float, float] | None:

@@ -18,7 +18,6 @@ from .blind import ESTIMATORS, core, estimate_shake
 from .defocus import Lens, fit_lens
 from .photograph import Photograph
 from .pyramid import point
-from .sharpness import SHARP, left_by, of_subject
 from .straight import Line, fit_line
 from .verification import examine, spectral_match
 from .window import best_region
@@ -26,7 +25,6 @@ from .window import best_region
 REGION = 640  # a larger photograph is fitted in a region of about this side
 # The least σ, in pixels, along a kernel's longest axis. Any lens is nearly that soft.
 LEAST_SPREAD = 1.5
-LEEWAY = 0.23  # noise and burnt-out lights make a blurred picture measure this much sharper
 USUAL_PHASE = 0.02
 LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
 # The depth of a cepstral minimum that only a straight shake leaves. A curved one goes to an
@@ -59,7 +57,10 @@ def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0
     return find_blur(Photograph.within(pixels), size, estimator).kernel
 
 
-def find_blur(photo: Photograph, size: int | None = None, estimator: str = "l0") -> Blur:
+def find_blur(
+    photo: Photograph, size: int | None = None, estimator: str = "l0", insist: bool = False
+) -> Blur:
+    """Return the first kernel that passes verification; or with `insist`, the best that fails."""
     if estimator not in ESTIMATORS:
         hint = suggestion(estimator, ESTIMATORS)
         raise UsageError(f"no estimator is named {estimator!r}: {hint}")
@@ -67,20 +68,14 @@ def find_blur(photo: Photograph, size: int | None = None, estimator: str = "l0")
         raise UsageError(f"the kernel size must be from 3 to {MAX_SIZE}, not {size}")
     if min(photo.pixels.shape[:2]) < LEAST_SIDE:
         return _none(f"it is under {LEAST_SIDE} pixels, too small to estimate a kernel; {_GIVE}")
-    if (subject := of_subject(photo.sharpness)) > SHARP:
-        return _none("no blur was found, since it has sharp edges in every direction")
     best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
-    uneven = _none("its sharpest parts are too sharp for one kernel to have blurred all of it")
     for blur in _candidates(photo, size, estimator):
-        if subject > left_by(blur.kernel) + LEEWAY:
-            best = best if best.refusal is None else uneven
-        elif blur.odds > best.odds:
-            best = blur
+        best = blur if blur.odds > best.odds else best
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE):
             break
-    if best.refusal or best.odds > SURE:
+    if best.refusal or best.odds > SURE or insist:
         return best
-    return _none(f"it may be blurred, but no kernel passed verification; {_GIVE}", best.odds)
+    return _none(f"no kernel passed verification; --insist uses the best, and {_GIVE}", best.odds)
 
 
 def _none(refusal: str, odds: float = -np.inf) -> Blur:
@@ -97,13 +92,12 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     regions = [plane]
     if math.prod(photo.pixels.shape[:2]) > 3 * plane.size:
         regions.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
-    sharpest = float(np.quantile(photo.sharpness, 0.997))
 
     def shake(most: int) -> Blur | None:
         kernel = estimate_shake(plane, most, estimator)
         if spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6:
             return None
-        odds = np.mean([_shake_odds(seen, kernel, sharpest) for seen in regions])
+        odds = np.mean([_shake_odds(seen, kernel) for seen in regions])
         return _as_estimated(kernel, float(odds))
 
     lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
@@ -119,32 +113,25 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     yield from filter(None, chain([wide], map(shake, narrow)))
     yield from straight
     if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):
-        odds = min(_softness_odds(seen, lens, sharpest) for seen in regions)
+        odds = min(_softness_odds(seen, lens) for seen in regions)
         yield Blur("softness", gaussian(lens.sigma), lens.sigma, odds)
 
 
-def _shake_odds(plane: Array, kernel: Array, sharpest: float) -> float:
+def _shake_odds(plane: Array, kernel: Array) -> float:
     e = examine(plane, kernel)
     across, along = spreads(kernel)
-    # A straight shake is symmetric, so the phase test cannot verify it. Its spectral zeros and the
-    # lack of sharp edges must.
-    straight = across < min(along / 3.5, 2) and e.spectral_match > 0.95 and sharpest < 0.22
+    # A straight shake is symmetric, so the phase test cannot verify it. Its spectral zeros must.
+    straight = across < min(along / 3.5, 2) and e.spectral_match > 0.95
     phase = max(e.phase, USUAL_PHASE) if straight else e.phase
     ringing = 8.2 * e.steepening + 0.57 * e.clipping
     # A spectrum that dips much less than the kernel's, or much more, has its shape from the scene.
     matching = float(np.interp(e.spectral_match, [0, 0.7, 1.4, 2], [-13, 1.05, 2.1, -3]))
-    return 6.7 + matching + 84 * phase - ringing - 7.9 * e.sparsity - 2.4 * sharpest
+    return 6.2 + matching + 84 * phase - ringing - 7.9 * e.sparsity
 
 
-def _softness_odds(plane: Array, lens: Lens, sharpest: float) -> float:
+def _softness_odds(plane: Array, lens: Lens) -> float:
     e, softness = examine(plane, gaussian(lens.sigma)), min(lens.softness, 2.5)
-    return (
-        -9.8
-        + 4.1 * min(e.spectral_match, 1.6)
-        + 1.7 * softness
-        - 1.4 * e.overshoot
-        - 7.4 * sharpest
-    )
+    return -11.2 + 4.1 * min(e.spectral_match, 1.6) + 1.7 * softness - 1.4 * e.overshoot
 
 
 def _as_straight(line: Line, regions: list[Array]) -> Blur:

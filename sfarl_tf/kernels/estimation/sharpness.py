@@ -1,4 +1,4 @@
-"""Where a picture is sharp. No blur can leave an abrupt edge in every direction."""
+"""Where a blurred picture has abrupt edges, which show what was added to it afterwards."""
 
 from typing import Any
 
@@ -30,13 +30,6 @@ def sharpness_map(pixels: Array) -> Array:
 
 def of_subject(sharpness: Array) -> float:
     return float(np.quantile(sharpness, 1 - SUBJECT))
-
-
-def left_by(kernel: Array) -> float:
-    """Return the sharpness that an ideal edge would have after this blur."""
-    i, j = np.indices(kernel.shape).reshape(2, -1)
-    across = i, j, i + j, i - j + kernel.shape[1]
-    return float(min(np.bincount(places, kernel.ravel()).max() for places in across))
 
 
 def _extremes(y: Array) -> Array:

@@ -63,9 +63,7 @@ class NoiseEstimator(Layer):
         self.biases = [self.add_value(f"{name}_bias", np.zeros(s[3])) for name, s in shapes.items()]
 
     def call(self, image: Tensor, prior: Tensor) -> Tensor:
-        sigma = OFFSET * (tf.exp(self.logs(image, prior)) - 1)
-        # Fine-tuning must be able to raise an estimate of zero.
-        return sigma + tf.stop_gradient(tf.maximum(sigma, LEAST) - sigma)
+        return noise_from_logs(self.logs(image, prior))
 
     def logs(self, image: Tensor, prior: Tensor) -> Tensor:
         """log(1 + σ / OFFSET), which may come out below zero."""
@@ -75,7 +73,7 @@ class NoiseEstimator(Layer):
         weights = tf.exp(SUREST * tf.tanh(self._layer("weights", x) / 2))
         evidence = tf.reduce_mean(weights, [1, 2], keepdims=True)
         votes = tf.reduce_mean(weights * self._layer("votes", x), [1, 2], keepdims=True) / evidence
-        x = tf.concat([votes, tf.math.log(evidence) / SUREST, _prior_features(prior)], 3)
+        x = tf.concat([votes, tf.math.log(evidence) / SUREST, prior_features(prior)], 3)
         x = tf.nn.relu(self._layer("pooled", x))
         x += tf.nn.relu(self._layer("hidden", x))
         return tf.reshape(2 + votes[..., :SIZE] + self._layer("output", x), [-1, SIZE])
@@ -112,6 +110,12 @@ class NoiseEstimator(Layer):
         return (tf.nn.conv2d(x, kernel, 2, "VALID") if strided else convolve(x, kernel)) + bias
 
 
+def noise_from_logs(logs: Tensor) -> Tensor:
+    sigma = OFFSET * (tf.exp(logs) - 1)
+    # Fine-tuning must be able to raise an estimate of zero.
+    return sigma + tf.stop_gradient(tf.maximum(sigma, LEAST) - sigma)
+
+
 def block_filters(channels: int) -> Array:
     """[8, 8, channels, 16]: some of JPEG's own coefficients, which compression rounds to zero."""
     basis, weights = dct(np.eye(8), norm="ortho", axis=0), YCBCR[0] if channels == 3 else [1.0]
@@ -119,7 +123,7 @@ def block_filters(channels: int) -> Array:
     return 255 * np.stack(patterns, 3).astype(np.float32)
 
 
-def _prior_features(prior: Tensor) -> Tensor:
+def prior_features(prior: Tensor) -> Tensor:
     """Whether the ISO and the quality are known, and their logs; zeros where they are not."""
     prior = tf.reshape(prior, [-1, 1, 1, 2])
     known, logs = tf.minimum(prior, 1.0), tf.math.log(tf.maximum(prior, 1.0))

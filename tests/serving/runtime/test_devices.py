@@ -6,10 +6,9 @@ import onnx
 import onnxruntime
 import pytest
 import skimage.data
-from helpers import FIXTURES, largest_difference, noisy, photo
+from helpers import FIXTURES, RESTORERS, largest_difference, noisy, photo
 
 from sfarl_tf import Restorer, SfarlError
-from sfarl_tf.config.shipped import shipped
 from sfarl_tf.errors import SfarlWarning
 from sfarl_tf.serving.runtime import devices
 
@@ -127,7 +126,7 @@ def test_models_of_one_shape_do_not_share_tensorrt_engines(card):
 
 
 @pytest.mark.skipif(NO_GPU, reason="needs a GPU")
-@pytest.mark.parametrize("model", shipped())
+@pytest.mark.parametrize("model", RESTORERS)
 def test_cuda_matches_the_cpu(model):
     gpu, pixels = Restorer(model, device="cuda", tile=64), skimage.data.astronaut()
     given_ = {"kernel": "disk:3"} if "kernel" in gpu.metadata.inputs else {}

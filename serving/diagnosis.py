@@ -1,0 +1,125 @@
+"""What is wrong with a picture, how much and where, as the shipped diagnoser sees it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from sfarl_tf.config.diagnosis import GRID, KINDS, LOCAL, MOST, OUTPUTS, PATCH
+from sfarl_tf.config.shipped import shipped
+from sfarl_tf.io.files import read_bytes
+from sfarl_tf.io.pixels import Array, rescaled, to_unit
+from sfarl_tf.noise import noise_model
+
+from .runtime import devices
+from .runtime.loading import onnxruntime
+
+# The confidence from which each kind counts as found. Rain and blur need more, since they are far
+# rarer in a library than in training, and treating them in error does harm.
+FOUND = {"noise": 0.5, "jpeg": 0.5, "rain": 0.75, "shake": 0.75, "defocus": 0.75}
+POSSIBLE = 0.15  # enough for a kind's own command, whose user knows that it is there
+LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
+LEAST_VIEW = 200  # the shorter side of the smallest reduced view
+WORDS = {
+    "noise": "noise of σ {:.1f}",
+    "jpeg": "JPEG blocks",
+    "rain": "rain",
+    "shake": "shake of {:.0f} pixels",
+    "defocus": "defocus of radius {:.1f}",
+}
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What `diagnose` returns. The kinds are "noise", "jpeg", "rain", "shake" and "defocus".
+
+    Attributes:
+        confidence: For each kind, the chance that the picture visibly has it.
+        amount: How much of each kind there is, if it is there at all: the noise's σ in grey levels,
+            the quality of the JPEG that its blocks suggest, the rain's size as `--scale` takes it,
+            the shake's extent in pixels, and the radius of the defocus.
+        maps: For rain, shake and defocus, an array of up to 8 × 8 values from 0 to 1, which covers
+            the frame evenly. A soft background shows here, though the picture is not defocused.
+
+    >>> diagnose(np.full((64, 64), 128, "uint8")).found
+    []
+    """
+
+    confidence: dict[str, float]
+    amount: dict[str, float]
+    maps: dict[str, Array]
+
+    @property
+    def found(self) -> list[str]:
+        """The kinds that `restore` would treat."""
+        found = [kind for kind in KINDS[:3] if self.confidence[kind] >= FOUND[kind]]
+        # Shake and defocus exclude each other, so doubt between them is no doubt of a blur.
+        blur = max(KINDS[3:], key=self.confidence.__getitem__)
+        return found + [blur] * (self.blurred >= FOUND[blur])
+
+    @property
+    def blurred(self) -> float:
+        """The confidence that it has either kind of blur."""
+        return self.confidence["shake"] + self.confidence["defocus"]
+
+
+def as_table(seen: Diagnosis) -> dict[str, dict[str, float]]:
+    """For the report."""
+    return {
+        kind: {"confidence": round(seen.confidence[kind], 3), "amount": round(seen.amount[kind], 2)}
+        for kind in KINDS
+    }
+
+
+def examine(pixels: Array, prior: tuple[float, ...]) -> Diagnosis:
+    """Diagnose grey or RGB pixels. Rain and blur are also sought in views of ever half the size."""
+    views = [(zoom, _run(view, prior)) for zoom, view in _views(pixels)]
+    whole = views[0][1]
+    confidence = dict(zip(KINDS, whole["confidence"].tolist(), strict=True))
+    amount = {"noise": 255 * whole["sigma"], "jpeg": noise_model.jpeg_quality(whole["noise"])}
+    maps, judged = {}, min(pixels.shape[:2]) >= LEAST_SIDE
+    for group in (LOCAL[:1], LOCAL[1:]):
+        places = [KINDS.index(kind) for kind in group]
+        zoom, surest = max(views, key=lambda view: view[1]["confidence"][places].sum())
+        for kind in group:
+            confidence[kind] = judged * float(surest["confidence"][KINDS.index(kind)])
+            amount[kind] = zoom * float(surest["size"][LOCAL.index(kind)])
+            shown = surest if surest["confidence"][places].sum() > 0.5 else whole
+            maps[kind] = shown["map"][LOCAL.index(kind)]
+    return Diagnosis(confidence, amount, maps)
+
+
+def _views(pixels: Array) -> Iterator[tuple[int, Array]]:
+    yield (zoom := 1), pixels
+    while min(pixels.shape[:2]) >= 2 * LEAST_VIEW:
+        eight_bit = pixels.dtype == np.uint8
+        pixels = (
+            np.asarray(Image.fromarray(pixels).reduce(2))
+            if eight_bit
+            else rescaled(to_unit(pixels), 0.5)
+        )
+        yield (zoom := 2 * zoom), pixels
+
+
+def _run(pixels: Array, prior: tuple[float, ...]) -> dict[str, Any]:
+    # The graph would pick these same patches. Picking them here spares a copy of it all in floats.
+    for axis in (0, 1):
+        if (length := pixels.shape[axis]) > MOST * PATCH:
+            starts = np.arange(MOST) * (length - PATCH) // (MOST - 1) // GRID * GRID
+            pixels = pixels.take(np.add.outer(starts, np.arange(PATCH)).ravel(), axis)
+    values = to_unit(pixels).clip(0, 1)
+    image = np.broadcast_to(np.moveaxis(np.atleast_3d(values), 2, 0), (1, 3, *values.shape[:2]))
+    feed = {"image": np.ascontiguousarray(image), "prior": np.array([prior], np.float32)}
+    found = {name: x[0] for name, x in zip(OUTPUTS, _session().run(OUTPUTS, feed), strict=True)}
+    return found | {"sigma": noise_model.strengths(found["noise"], values[::2, ::2])["noise"]}
+
+
+@cache
+def _session() -> Any:
+    """One thread of the CPU is enough. With no threads of its own, it also survives a fork."""
+    data, options = read_bytes(shipped()["diagnose"]), devices.options(devices.ON_CPU, 1)
+    options.enable_cpu_mem_arena = False  # its memory goes back before the picture is restored
+    return onnxruntime.InferenceSession(data, options, devices.ON_CPU)

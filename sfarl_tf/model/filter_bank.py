@@ -1,0 +1,77 @@
+"""Fixed oriented filters, whose log responses are what the diagnoser learns from.
+
+A blur multiplies each band's response, so it adds to the logarithm, whatever the scene's contrast.
+Rain is light ridges in one direction, with no dark ones to match.
+"""
+
+from functools import cache
+
+import numpy as np
+import tensorflow as tf
+from tensorflow import Tensor
+
+from sfarl_tf.io.colour import YCBCR
+from sfarl_tf.io.pixels import Array
+
+BLOCK, DIRECTIONS, REACH = 8, 8, 4
+SCALES = (1, 2, 4)
+FLOOR = 0.25  # grey levels, added to a response before its log is taken
+ORIENTED = 6 * DIRECTIONS * len(SCALES)  # the first features, in runs of DIRECTIONS
+FEATURES = ORIENTED + 8
+
+
+def block_features(patches: Tensor) -> Tensor:
+    """From [N, H, W, 3] in 0..1 to [N, H / 8, W / 8, FEATURES].
+
+    For each scale and direction, they are the mean and the peak of an edge filter's response, of
+    light ridges and of dark ridges. Then come the block's colour, its extremes, and how much its
+    colour varies, which tells grass from rain.
+    """
+    luma = tf.nn.conv2d(patches, 255 * YCBCR[0].reshape(1, 1, 3, 1).astype("f"), 1, "VALID")
+    tones = [_pooled(patches, BLOCK), *(_pooled(x / 255, BLOCK, True) for x in (luma, 255 - luma))]
+    parts = []
+    for scale in SCALES:
+        luma = _pooled(luma, 2) if scale > 1 else luma
+        stride = 2 if scale == 1 else 1
+        padded = tf.pad(luma, [[0, 0], *[[REACH, REACH + 1 - stride]] * 2, [0, 0]], "REFLECT")
+        edges, ridges = (tf.nn.conv2d(padded, f, stride, "VALID") for f in _filters())
+        responses = tf.concat([abs(edges), tf.nn.relu(ridges), tf.nn.relu(-ridges)], 3)
+        parts += [_pooled(responses, BLOCK // scale // stride, peak) for peak in (False, True)]
+    parts.append(_pooled(abs(tf.nn.conv2d(patches, _colour_steps(), 4, "VALID")), 2))
+    logs = tf.math.log(tf.concat(parts, 3) + FLOOR)
+    # The logs rise and fall together with the contrast, which would drown their differences.
+    logs = 1.5 * logs - 1.3 * tf.reduce_mean(logs, 3, keepdims=True)
+    return tf.concat([logs, 4 * tf.concat(tones, 3) - 2], 3)
+
+
+def reoriented(features: Array, mirrored: bool, transposed: bool) -> Array:
+    """Reorder the features as mirroring or transposing their picture does."""
+    directions = np.arange(DIRECTIONS) * (-1 if mirrored else 1)
+    directions = directions[(DIRECTIONS // 2 - np.arange(DIRECTIONS))] if transposed else directions
+    order = np.add.outer(np.arange(0, ORIENTED, DIRECTIONS), directions % DIRECTIONS).ravel()
+    return features.take(np.r_[order, ORIENTED:FEATURES], -1)
+
+
+def _pooled(x: Tensor, side: int, peak: bool = False) -> Tensor:
+    return (tf.nn.max_pool2d if peak else tf.nn.avg_pool2d)(x, side, side, "VALID")
+
+
+def _colour_steps() -> Array:
+    """[4, 4, 3, 3]: diagonal steps in the two colour differences and in luma, in grey levels."""
+    step = np.add.outer(*[[-1, -1, 1, 1]] * 2) / 8
+    return np.einsum("ij,oc->ijco", step, 255 * YCBCR).astype("f")
+
+
+@cache
+def _filters() -> tuple[Array, Array]:
+    """The first and second derivatives of a long Gaussian, each [9, 9, 1, DIRECTIONS]."""
+    rows, columns = np.indices((2 * REACH + 1,) * 2)[..., None, None] - REACH
+    angles = np.pi * np.arange(DIRECTIONS) / DIRECTIONS
+    across = (columns * np.cos(angles) + rows * np.sin(angles)) / 0.8
+    along = (rows * np.cos(angles) - columns * np.sin(angles)) / 2.2
+    bell = np.exp(-(across**2 + along**2) / 2)
+    edge, ridge = (
+        across * bell,
+        (np.sum(across**2 * bell, (0, 1)) / bell.sum((0, 1)) - across**2) * bell,
+    )
+    return tuple((2 * f / abs(f).sum((0, 1))).astype("f") for f in (edge, ridge))

@@ -1,0 +1,1 @@
+"""Training the diagnoser: labelled examples, and the loss."""
