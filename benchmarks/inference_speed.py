@@ -19,7 +19,7 @@ from sfarl_tf.kernels import disk, load_kernel
 
 HEIGHT, WIDTH, SIDE = 321, 481, 2048
 SHAKE = "motion:31,30"
-DAMAGE = {
+DEGRADATIONS = {
     "clean": Degradation(),
     "noisy": Degradation(camera=Camera((2e-3, 2e-3))),
     "shaken": Degradation(noise=Noise((2, 2))),
@@ -111,8 +111,10 @@ def photographs(folder: Path, height: int, width: int, *kinds: str) -> list[Path
     """One scene as JPEGs, each with a kind of degradation."""
     scene = np.tile(skimage.data.astronaut(), (8, 12, 1))[:height, :width] / np.float32(255)
     for kind in kinds:
-        damaged = DAMAGE[kind].apply(scene, np.random.default_rng(0), KERNELS.get(kind)).degraded
-        Image.fromarray(from_unit(damaged, np.uint8)).save(folder / f"{kind}.jpg", quality=95)
+        degraded = (
+            DEGRADATIONS[kind].apply(scene, np.random.default_rng(0), KERNELS.get(kind)).degraded
+        )
+        Image.fromarray(from_unit(degraded, np.uint8)).save(folder / f"{kind}.jpg", quality=95)
     return [folder / f"{kind}.jpg" for kind in kinds]
 
 

@@ -87,6 +87,6 @@ if __name__ == "__main__":
     data = Path(sys.argv[1])
     photos = read_all(data / "cbsd68/clean")
     header = ["Set", "Its command", "dB", "`restore`", "Over 0.7 dB behind"]
-    table("One kind of damage", header, one_kind(data, photos))
+    table("One kind of degradation", header, one_kind(data, photos))
     table("Two kinds", ["", "`denoise`", "The other", "`restore`"], two_kinds(data, photos))
     table("Clean", ["", "Pictures", "Copied", "45 dB or more", "Least"], clean(data, photos))

@@ -2,21 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from sfarl_tf.config.tables import match_spelling, suggestion
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io import Picture
-from sfarl_tf.io.files import PathLike
 from sfarl_tf.io.pixels import Array
 
-from .diagnosis import WORDS, Diagnosis, as_table
+from .diagnosis import POSSIBLE, WORDS, Diagnosis, as_table
 from .inputs.evidence import diagnosis_of
-from .inputs.photos import Photo, restore_photo
 from .restorer import Restorer
 from .tasks import TASKS, Findings, Hints, Restored
 from .tasks.applying import Strength, keep_in_range
@@ -28,73 +24,6 @@ _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": BLURS}
 FAINT, LEFT = 4.0, 3.0
 
 Kinds = str | Iterable[str]
-
-
-class _Options(TypedDict, total=False):
-    only: Kinds | None
-    skip: Kinds
-    insist: Kinds
-    strength: float
-    axes: str | None
-    luminance: float
-    colour: float
-    threads: int | None
-    device: str
-
-
-@overload
-def restore(photo: PathLike, **options: Unpack[_Options]) -> Image.Image: ...
-@overload
-def restore(photo: Photo, **options: Unpack[_Options]) -> Photo: ...
-def restore(
-    photo: Photo | PathLike,
-    *,
-    only: Kinds | None = None,
-    skip: Kinds = (),
-    strength: float = 1.0,
-    axes: str | None = None,
-    luminance: float = 1.0,
-    colour: float = 1.0,
-    threads: int | None = None,
-    device: str = "auto",
-    insist: Kinds = (),
-) -> Any:
-    """Find what is wrong with a photo, and mend it. If nothing is found, it comes back unchanged.
-
-    Args:
-        photo: A PIL image; an array `[H, W]`, or `[H, W, C]` with 1, 3 or 4 channels; the path of
-            a picture; or a picture file's bytes.
-        only: The degradations to look for: "noise", "jpeg", "shake", "defocus", "rain", or "blur"
-            for shake and defocus. By default, all of them.
-        skip: The degradations to leave as they are.
-        strength: The share of the change that is applied, from 0 to 2.
-        axes: The names of a stack's axes, such as "ZCYX".
-        luminance: The strength against luminance noise, from 0 to 2.
-        colour: The strength against colour noise, from 0 to 2.
-        threads: The cores to use. By default, all of them.
-        device: "auto", "cpu", "cuda", "cuda:N", or another of the command's devices.
-        insist: The degradations to treat even if they are not found.
-
-    Returns:
-        An image for an image or a path, and an array of the same type and shape for an array. For
-        bytes, the bytes of the file that the command would write, with all of its metadata.
-
-    Raises:
-        SfarlError: If the photo cannot be read, or an option is wrong.
-
-    >>> noisy = np.random.default_rng(0).normal(128, 20, (64, 64, 3)).astype("uint8")
-    >>> bool(restore(noisy).std() < 5)
-    True
-    >>> restore("photo.jpg", skip="rain").save("restored.png")
-    """
-    options = {"luminance": luminance, "colour": colour, "threads": threads, "device": device}
-    restorer = _shared(*chosen_kinds(only, skip, insist), strength=strength, **options)
-    return restore_photo(restorer, photo, Hints(), axes)
-
-
-@lru_cache(2)
-def _shared(kinds: Sequence[str], insist: Sequence[str], **options: Any) -> "AutoRestorer":
-    return AutoRestorer(kinds, insist=insist, **options)
 
 
 def chosen_kinds(only: Kinds | None, skip: Kinds, insist: Kinds) -> list[tuple[str, ...]]:
@@ -155,32 +84,34 @@ class AutoRestorer:
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         # A stack's frames must all be treated alike, so they are only denoised.
         seen = None if hints.one_of_many else diagnosis_of(picture, hints)
-        found = self._kinds.intersection(seen.found if seen else ())
-        found -= set(NOISES if _shares_noise(hints) else ())
-        steps = self._steps(picture, replace(hints, diagnosis=seen), found | self._insisted)
+        found = [kind for kind in (seen.found if seen else ()) if kind in self._kinds]
+        found = [kind for kind in found if not (kind in NOISES and _shares_noise(hints))]
+        wanted = self._insisted.union(found)
+        if seen and seen.chance("shake") >= POSSIBLE:  # a kernel may settle the doubt
+            wanted |= self._kinds.intersection(BLURS)
+        steps = self._steps(picture, replace(hints, diagnosis=seen), wanted)
         done = [step for step in steps if step.changed]
         after = _mixed(picture, done[-1].picture, self._strength) if done else picture
         changed = bool(done) if self._dry_run else after is not picture
         models, waited = [step.model for step in done], sum(step.waited for step in steps)
-        findings = self._findings(seen, found, steps, hints)
+        findings = self._findings(seen, found, steps)
         return Restored(after, changed, findings, ", ".join(models), waited)
 
     def _steps(self, picture: Picture, hints: Hints, wanted: frozenset[str]) -> list[Restored]:
-        seen, blurred = hints.diagnosis, hints.diagnosis and wanted & set(BLURS)
+        seen, last = hints.diagnosis, replace(hints, dry_run=self._dry_run)
         # A kernel is verified on the picture as the earlier steps leave it, even in a dry run.
-        last = replace(hints, dry_run=self._dry_run)
-        earlier = hints if blurred else last
+        earlier = hints if seen and wanted.intersection(BLURS) else last
         steps = [self._run("derain", picture, earlier)] if seen and "rain" in wanted else []
         picture = steps[0].picture if steps else picture
 
         def denoised() -> list[Restored]:
-            if wanted & set(NOISES):
+            if wanted.intersection(NOISES):
                 return [self._run("denoise", picture, earlier)]
             if _shares_noise(hints) and "denoise" in self._restorers:
                 return [self._run("denoise", picture, replace(earlier, kinds=self._kinds))]
             return []
 
-        if not (seen and blurred):
+        if not (seen and wanted.intersection(BLURS)):
             return steps + denoised()
         last = replace(last, kinds=self._kinds)
         if (sigma := seen.amount["noise"]) < FAINT or not (clean := denoised()):
@@ -195,25 +126,26 @@ class AutoRestorer:
         return self._restorers[task].treat(picture, replace(hints, insist=insist))
 
     def _findings(
-        self, seen: Diagnosis | None, found: frozenset[str], steps: list[Restored], hints: Hints
+        self, seen: Diagnosis | None, found: list[str], steps: list[Restored]
     ) -> Findings:
-        """Name what was found. A step that was carried out has measured it better."""
+        """Name what was found. A step that was carried out has measured its kind better."""
         facts = {key: value for step in steps for key, value in step.findings.facts.items()}
-        measured = {k: v for s in steps if s.changed for k, v in s.findings.degradations.items()}
-        named = set(found) | measured.keys() - set(() if _shares_noise(hints) else NOISES)
-        named |= self._insisted & measured.keys()
-        unmended = [] if measured.keys() & BLURS else [kind for kind in BLURS if kind in found]
-        named -= set(BLURS) - measured.keys() - set(unmended)
-        words = {}
-        for kind in filter((named & self._kinds).__contains__, ("rain", *NOISES, *BLURS)):
-            words[kind] = measured.get(kind) or WORDS[kind].format(seen and seen.amount[kind])
-            if seen and self._dry_run:
-                sure = seen.blurred if kind in BLURS else seen.confidence[kind]
-                words[kind] += f" ({min(sure, 0.99):.0%} sure)"
-        facts |= {"damage": list(words), "not_mended": unmended}
-        facts |= {"diagnosis": as_table(seen)} if seen else {}
-        reasons = [step.findings.note or "" for step in steps if "blur" in step.findings.facts]
-        note = reasons[0].replace("it is left", "the blur is left") if any(reasons) else None
+        treated = {k: v for s in steps if s.changed for k, v in s.findings.degradations.items()}
+        left = [] if treated.keys() & BLURS else [kind for kind in found if kind in BLURS]
+        named = [kind for kind in found if kind in left or kind not in BLURS]
+        words = {kind: WORDS[kind].format(seen.amount[kind]) for kind in named} if seen else {}
+        words |= {kind: text for kind, text in treated.items() if kind in self._kinds}
+        if seen:
+            facts["diagnosis"] = as_table(seen)
+        if seen and self._dry_run:
+            words = {
+                k: f"{text} ({min(seen.chance(k), 0.99):.0%} sure)" for k, text in words.items()
+            }
+        refusals = (step.findings.note for step in steps if left and "blur" in step.findings.facts)
+        note = next(
+            (why.replace("it is left", "the blur is left") for why in refusals if why), None
+        )
+        facts |= {"damage": list(words), "not_mended": left}
         return Findings(note, facts=facts, degradations=words)
 
 

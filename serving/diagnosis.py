@@ -17,10 +17,10 @@ from sfarl_tf.noise import noise_model
 from .runtime import devices
 from .runtime.loading import onnxruntime
 
-# The confidence from which each kind counts as found. Rain and blur need more, since they are far
-# rarer in a library than in training, and treating them in error does harm.
-FOUND = {"noise": 0.5, "jpeg": 0.5, "rain": 0.75, "shake": 0.75, "defocus": 0.75}
-POSSIBLE = 0.15  # enough for a kind's own command, whose user knows that it is there
+# The confidence from which each kind counts as found. Denoising in error does little harm, since
+# it follows the estimate. Rain and blur are far rarer in a library than in training.
+FOUND = {"noise": 0.25, "jpeg": 0.5, "rain": 0.75, "shake": 0.75, "defocus": 0.75}
+POSSIBLE = 0.15  # enough for `sfarl derain`, and to look for a kernel
 LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
 LEAST_VIEW = 200  # the shorter side of the smallest reduced view
 WORDS = {
@@ -55,15 +55,12 @@ class Diagnosis:
     @property
     def found(self) -> list[str]:
         """The kinds that `restore` would treat."""
-        found = [kind for kind in KINDS[:3] if self.confidence[kind] >= FOUND[kind]]
-        # Shake and defocus exclude each other, so doubt between them is no doubt of a blur.
         blur = max(KINDS[3:], key=self.confidence.__getitem__)
-        return found + [blur] * (self.blurred >= FOUND[blur])
+        return [kind for kind in (*KINDS[:3], blur) if self.chance(kind) >= FOUND[kind]]
 
-    @property
-    def blurred(self) -> float:
-        """The confidence that it has either kind of blur."""
-        return self.confidence["shake"] + self.confidence["defocus"]
+    def chance(self, kind: str) -> float:
+        """The confidence in a kind. Shake and defocus count together, as either is a blur."""
+        return sum(self.confidence[each] for each in (KINDS[3:] if kind in KINDS[3:] else [kind]))
 
 
 def as_table(seen: Diagnosis) -> dict[str, dict[str, float]]:

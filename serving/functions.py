@@ -1,5 +1,6 @@
-"""`diagnose`, `upscale` and `inpaint`, as functions."""
+"""`restore`, `diagnose`, `upscale` and `inpaint`, as functions."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, TypedDict, Unpack, overload
 
@@ -9,9 +10,10 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.io.files import PathLike
 from sfarl_tf.io.pixels import Array
 
+from .auto import AutoRestorer, Kinds, chosen_kinds
 from .diagnosis import Diagnosis
 from .inputs.evidence import diagnosis_of
-from .inputs.photos import Photo, as_picture
+from .inputs.photos import Photo, as_picture, restore_photo
 from .restorer import Restorer
 from .tasks import Hints
 from .tasks.upscale import SCALES, model_for
@@ -24,6 +26,70 @@ class _Options(TypedDict, total=False):
     axes: str | None
     threads: int | None
     device: str
+
+
+class _RestoreOptions(_Options, total=False):
+    only: Kinds | None
+    skip: Kinds
+    insist: Kinds
+    strength: float
+    luminance: float
+    colour: float
+
+
+@overload
+def restore(photo: PathLike, **options: Unpack[_RestoreOptions]) -> Image.Image: ...
+@overload
+def restore(photo: Photo, **options: Unpack[_RestoreOptions]) -> Photo: ...
+def restore(
+    photo: Photo | PathLike,
+    *,
+    only: Kinds | None = None,
+    skip: Kinds = (),
+    strength: float = 1.0,
+    axes: str | None = None,
+    luminance: float = 1.0,
+    colour: float = 1.0,
+    threads: int | None = None,
+    device: str = "auto",
+    insist: Kinds = (),
+) -> Any:
+    """Find what is wrong with a photo, and mend it. If nothing is found, it comes back unchanged.
+
+    Args:
+        photo: A PIL image; an array `[H, W]`, or `[H, W, C]` with 1, 3 or 4 channels; the path of
+            a picture; or a picture file's bytes.
+        only: The degradations to look for: "noise", "jpeg", "shake", "defocus", "rain", or "blur"
+            for shake and defocus. By default, all of them.
+        skip: The degradations to leave as they are.
+        strength: The share of the change that is applied, from 0 to 2.
+        axes: The names of a stack's axes, such as "ZCYX".
+        luminance: The strength against luminance noise, from 0 to 2.
+        colour: The strength against colour noise, from 0 to 2.
+        threads: The cores to use. By default, all of them.
+        device: "auto", "cpu", "cuda", "cuda:N", or another of the command's devices.
+        insist: The degradations to treat even if they are not found.
+
+    Returns:
+        An image for an image or a path, and an array of the same type and shape for an array. For
+        bytes, the bytes of the file that the command would write, with all of its metadata.
+
+    Raises:
+        SfarlError: If the photo cannot be read, or an option is wrong.
+
+    >>> noisy = np.random.default_rng(0).normal(128, 20, (64, 64, 3)).astype("uint8")
+    >>> bool(restore(noisy).std() < 5)
+    True
+    >>> restore("photo.jpg", skip="rain").save("restored.png")
+    """
+    options = {"luminance": luminance, "colour": colour, "threads": threads, "device": device}
+    restorer = _automatic(*chosen_kinds(only, skip, insist), strength=strength, **options)
+    return restore_photo(restorer, photo, Hints(), axes)
+
+
+@lru_cache(2)
+def _automatic(kinds: Sequence[str], insist: Sequence[str], **options: Any) -> AutoRestorer:
+    return AutoRestorer(kinds, insist=insist, **options)
 
 
 def diagnose(photo: Array | Image.Image | bytes | PathLike) -> Diagnosis:

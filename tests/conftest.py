@@ -4,6 +4,7 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
 import functools
+import gc
 import http.server
 import threading
 from collections import namedtuple
@@ -18,6 +19,8 @@ from helpers import chromium
 from sfarl_tf import Restorer
 from sfarl_tf.cli import main
 
+# Tracing makes millions of objects, and Python would spend a quarter of its time rescanning them.
+gc.set_threshold(200_000, 20, 100)
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, phases=["explicit", "generate"]
 )

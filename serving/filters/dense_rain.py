@@ -5,33 +5,24 @@ So where much rain was removed, detail in that direction is lowered to the level
 beside it.
 """
 
-from collections.abc import Callable
-from itertools import pairwise, product
+from itertools import pairwise
 
 import numpy as np
 from PIL import Image
 
 from sfarl_tf.io.colour import luma
-from sfarl_tf.io.pixels import Array, rescaled, to_unit
+from sfarl_tf.io.pixels import Array, rescaled
 
 SPARSE, DENSE = 0.28, 0.45  # the share of a place that streaks cover
 BANDS = 0.03, 0.08, 0.2, np.inf  # cycles a pixel
 WEDGE, BESIDE = np.radians([18, 40])
 # Detail is as likely the scene's as the rain's when the model removed this share of its energy.
 DOUBT = 0.3
-BLOCK, MARGIN, SAMPLE = 8, 16, 128  # pixels
+BLOCK, MARGIN = 8, 16  # pixels
 
 
-def direction(pixels: Array, derain: Callable[[Array], Array], scale: float) -> complex | None:
-    """The direction across the streaks, if they cover much of any of a few samples."""
-    side, (height, width) = round(SAMPLE * scale), pixels.shape[:2]
-    corners = (
-        np.unique(((np.arange(count) + 0.5) * n / count - side / 2).clip(0, max(n - side, 0)) // 1)
-        for n, count in ((height, 2 + (height > width)), (width, 2 + (height <= width)))
-    )
-    squares = (pixels[int(top) :, int(left) :][:side, :side] for top, left in product(*corners))
-    views = (rescaled(to_unit(square), 1 / scale) for square in squares)
-    taken = np.array([luma(view - derain(view)) for view in views])
+def direction(taken: Array) -> complex | None:
+    """The direction across the streaks in samples of removed rain, if they cover much of any."""
     if _coverage(taken.mean((1, 2)), (taken * taken).mean((1, 2))).max() <= SPARSE:
         return None
     # Squaring a complex gradient doubles its angle, so a streak's two sides add up.

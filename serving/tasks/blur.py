@@ -10,7 +10,7 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import check_fit, is_disk
 from sfarl_tf.kernels.shapes import is_line
 
-from ..diagnosis import LEAST_SIDE, POSSIBLE, WORDS, as_table, examine
+from ..diagnosis import FOUND, LEAST_SIDE, POSSIBLE, WORDS, as_table, examine
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
@@ -53,14 +53,21 @@ class Blur(Task):
     def _found(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         seen = hints.diagnosis or examine(pixels, hints.prior)
         facts: dict[str, Any] = {"diagnosis": as_table(seen)}
-        if seen.blurred < POSSIBLE and not hints.insist and min(pixels.shape[:2]) >= LEAST_SIDE:
+        if (
+            seen.chance("shake") < POSSIBLE
+            and not hints.insist
+            and min(pixels.shape[:2]) >= LEAST_SIDE
+        ):
             facts["blur"] = {"kind": "none", "size": 0.0, "confidence": 0.0}
             return Treatment(opened(self.models[0]), None, Findings(NONE_FOUND, facts=facts))
 
         from sfarl_tf.kernels.estimation import finding, photograph, polish, regions
 
+        # The less sure the diagnosis is, the better a kernel has to do in verification.
+        chance, sure = np.clip([seen.chance("shake"), FOUND["shake"]], 1e-6, FOUND["shake"])
+        doubt = -np.inf if hints.insist else np.log(sure / (1 - sure) * (1 - chance) / chance)
         photo = photograph.Photograph.within(pixels)
-        blur = finding.find_blur(photo, hints.kernel_size, hints.estimator, hints.insist)
+        blur = finding.find_blur(photo, hints.kernel_size, hints.estimator, doubt)
         if blur.rough and (usual := opened(self.models[0])).metadata.gated:
             truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
             blur = blur._replace(kernel=truer)

@@ -12,6 +12,7 @@ from sfarl_tf.noise import bayer, noise_model
 from sfarl_tf.noise.level import estimate_sigma, removed_sigma
 from sfarl_tf.noise.sampling import mosaic
 
+from ..diagnosis import WORDS
 from ..runtime.session import Session
 from .task import Findings, Hints, Opener, Task, Treatment
 
@@ -81,16 +82,17 @@ def measured_noise(
 def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatment:
     """Estimate the picture's noise model, and condition the stages on it."""
     model, facts, strengths = measured_noise(session, pixels, hints)
-    if (
-        max(strengths.values()) < _step(to_unit(mosaic(pixels))) / 2
-    ):  # any change would be rounded away
+    rounded_away = max(strengths.values()) < _step(to_unit(mosaic(pixels))) / 2
+    if rounded_away and not hints.insist:
         return Treatment(session, None, replace(NONE_FOUND, facts=facts | {"sigma": 0.0}))
     words = [
         ("hot_pixels", "noise", "hot pixels"),
-        ("noise", "noise", f"noise of σ {facts['sigma']:.1f}"),
-        ("jpeg", "jpeg", "JPEG blocks"),
+        ("noise", "noise", WORDS["noise"].format(facts["sigma"])),
+        ("jpeg", "jpeg", WORDS["jpeg"]),
     ]
     found = {kind: text for key, kind, text in words if strengths[key] >= noise_model.VISIBLE}
+    if hints.diagnosis and hints.noise is None and not hints.insist:  # it can tell rain from noise
+        found = {kind: text for kind, text in found.items() if kind in hints.diagnosis.found}
     findings = Findings(facts=facts, degradations=found)
     return Treatment(session, partial(session.restore, noise=model), findings)
 

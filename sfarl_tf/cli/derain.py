@@ -2,8 +2,8 @@
 
 import argparse
 
+from sfarl_tf.serving.filters.rain_scales import SCALES
 from sfarl_tf.serving.tasks import Hints
-from sfarl_tf.serving.tasks.rain import SCALES
 
 from . import restoring
 

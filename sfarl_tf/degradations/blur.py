@@ -21,6 +21,7 @@ class Shake:
     size: Range = bounded((9.0, 31.0), 3, 200)  # the path's longer side, in pixels
     rough: Range = bounded((0.0, 0.0), 0, 4)  # the level of `with_kernel_error` that roughens it
     straight: float = bounded(0.0, 0, 1)  # the chance of an even line, as from a moving vehicle
+    lingering: float = bounded(0.0, 0, 1)  # the chance that the hand nearly rests on its way
 
     def kernel(self, rng: Generator) -> Array:
         """The path of a hand that drifts, trembles and lingers, through a slightly soft lens."""
@@ -34,7 +35,8 @@ class Shake:
         )
         velocity = velocity / velocity.std() + rng.normal(0, 0.5, 2)
         pace = ndimage.gaussian_filter1d(rng.normal(size=steps), steps * 0.1)
-        velocity *= np.exp((pace - pace.mean()) / pace.std() * rng.uniform(0, 0.7))[:, None]
+        unevenness = rng.uniform(0, 0.7) + 0.8 * happens(rng, self.lingering)
+        velocity *= np.exp((pace - pace.mean()) / pace.std() * unevenness)[:, None]
         path = np.cumsum(velocity, axis=0)
         path = (path - path.mean(0)) * (size - 1) / np.ptp(path, axis=0).max()
         kernel = ndimage.gaussian_filter(np.pad(kernels.trace(path), 1), rng.uniform(0.2, 0.6))

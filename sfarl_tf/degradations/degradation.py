@@ -81,6 +81,7 @@ class Degradation:
     # The clean picture loses this much at black, and is then raised to this power.
     black: Range = bounded((0.0, 0.0), 0, 0.5)
     gamma: Range = bounded((1.0, 1.0), 0.2, 5)
+    saved: Jpeg | None = None  # the clean picture is itself a good JPEG, as most pictures are
 
     def __post_init__(self) -> None:
         if self.shake and self.defocus:
@@ -152,6 +153,7 @@ class Degradation:
             values = _sharpened(values, rng)
         if values.ndim == 3 and happens(rng, self.soft_colour):
             values = with_soft_colour(values, rng)
+        values = self.saved.apply(values, rng) if self.saved else values
         if rng.random() < self.highlights:
             level = np.quantile(values, rng.uniform(0.97, 0.998))
             excess = np.maximum(values - level, 0) / (values.max() - level + 1e-3)

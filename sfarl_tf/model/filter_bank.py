@@ -37,7 +37,7 @@ def block_features(patches: Tensor) -> Tensor:
         edges, ridges = (tf.nn.conv2d(padded, f, stride, "VALID") for f in _filters())
         responses = tf.concat([abs(edges), tf.nn.relu(ridges), tf.nn.relu(-ridges)], 3)
         parts += [_pooled(responses, BLOCK // scale // stride, peak) for peak in (False, True)]
-    parts.append(_pooled(abs(tf.nn.conv2d(patches, _colour_steps(), 4, "VALID")), 2))
+    parts.append(_pooled(abs(tf.nn.conv2d(patches, _colour_detail(), 4, "VALID")), 2))
     logs = tf.math.log(tf.concat(parts, 3) + FLOOR)
     # The logs rise and fall together with the contrast, which would drown their differences.
     logs = 1.5 * logs - 1.3 * tf.reduce_mean(logs, 3, keepdims=True)
@@ -56,9 +56,9 @@ def _pooled(x: Tensor, side: int, peak: bool = False) -> Tensor:
     return (tf.nn.max_pool2d if peak else tf.nn.avg_pool2d)(x, side, side, "VALID")
 
 
-def _colour_steps() -> Array:
-    """[4, 4, 3, 3]: diagonal steps in the two colour differences and in luma, in grey levels."""
-    step = np.add.outer(*[[-1, -1, 1, 1]] * 2) / 8
+def _colour_detail() -> Array:
+    """[4, 4, 3, 3]: the middle less its surroundings, in luma and the two colour differences."""
+    step = (np.pad(np.full((2, 2), 4), 1) - 1) / 12
     return np.einsum("ij,oc->ijco", step, 255 * YCBCR).astype("f")
 
 

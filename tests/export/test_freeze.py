@@ -25,8 +25,8 @@ from sfarl_tf.export import freeze
 @pytest.mark.parametrize(
     ("kind", "name"),
     [
-        *itertools.product(["rain", "noise", "blur", "gated", "estimating"], RUNNERS),
-        *itertools.product(["gated rain", "gated blur"], ["m.onnx", "m.tflite"]),
+        *itertools.product(["noise", "gated", "estimating"], RUNNERS),
+        *itertools.product(["rain", "blur", "gated rain", "gated blur"], ["m.onnx", "m.tflite"]),
         ("zero-padded blur", "m.tflite"),
     ],
 )

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 import tifffile
@@ -5,14 +7,19 @@ from helpers import FIXTURES, load, noisy, photo, save
 from PIL import Image, JpegImagePlugin
 
 from sfarl_tf import Restorer
+from sfarl_tf.serving.batch import run
 
 PIXELS = noisy(photo(160, 192), 6)
 SHARPENER = FIXTURES / "released/deblur-exact.onnx"  # the sizes must not move with each new model
 
 
+sharpener = cache(lambda: Restorer(SHARPENER))
+
+
 @pytest.mark.parametrize("suffix", ["jpg", "webp", "avif", "heic", "tif"])
 @pytest.mark.parametrize("quality", [50, 85])
-def test_a_lossy_file_keeps_its_quality_and_size(suffix, quality, tmp_path, sfarl):
+def test_a_lossy_file_keeps_its_quality_and_size(suffix, quality, tmp_path, sfarl, monkeypatch):
+    monkeypatch.setattr(run, "open_restorer", lambda *_: sharpener())  # it is slow to open
     options = {"compression": "jpeg"} if suffix == "tif" else {}
     source = save(PIXELS, tmp_path / f"a.{suffix}", quality=quality, **options)
     # Sharpening is what would swell a file.
@@ -27,7 +34,7 @@ def test_a_lossy_file_keeps_its_quality_and_size(suffix, quality, tmp_path, sfar
     assert sfarl(*command, "--model", SHARPENER).status == 0
     least = 0.6 if suffix == "tif" else 0.7  # Pillow codes a TIFF as RGB, which takes more bytes
     assert least < output.stat().st_size / source.stat().st_size < 1.5
-    sharp = Restorer(SHARPENER)(load(source), kernel="gaussian:0.6")
+    sharp = sharpener()(load(source), kernel="gaussian:0.6")
     again = load(save(sharp, tmp_path / f"c.{suffix}", quality=quality, **options))
     assert np.std(load(output) - sharp.astype(float)) < 1.35 * np.std(again - sharp.astype(float))
     assert suffix != "tif" or tifffile.imread(output).shape == PIXELS.shape

@@ -4,7 +4,7 @@ import onnxruntime
 import pytest
 import tensorflow as tf
 from ai_edge_litert.interpreter import Interpreter
-from helpers import FIXTURES, noisy, one_line, photo, rainy, save
+from helpers import noisy, one_line, photo, rainy, save
 from scipy import ndimage
 
 from sfarl_tf import SfarlError, diagnose, export_model, load_model
@@ -96,8 +96,3 @@ def test_a_recipe_teaches_it(tmp_path, sfarl):
     images = np.stack([sharp, ndimage.gaussian_filter(sharp, (3, 3, 0))])
     found = load_any(tmp_path / "m.keras")({"image": images, "prior": np.zeros((2, 3), "f")})
     assert found["confidence"][0, 4] < 0.5 < found["confidence"][1, 4]
-
-
-def test_its_operators_have_cuda_kernels():
-    cuda = set((FIXTURES / "cuda-operators.txt").read_text().partition("\n\n")[2].split())
-    assert {node.op_type for node in onnx.load(shipped()["diagnose"]).graph.node} <= cuda

@@ -7,6 +7,7 @@ import pytest
 import skimage.data
 from helpers import SHAKE, noisy, rainy
 from PIL import Image, ImageDraw
+from PIL.TiffImagePlugin import IFDRational
 from scipy import ndimage, signal
 
 from sfarl_tf import diagnose, kernels, restore
@@ -123,7 +124,7 @@ def test_the_map_shows_where():
 
 def test_the_exposure_time_counts_as_evidence():
     def shake(seconds):
-        (exif := Image.Exif()).get_ifd(0x8769)[0x829A] = seconds
+        (exif := Image.Exif())[0x8769] = {0x829A: IFDRational(seconds)}
         file = as_jpeg(blurred(kernels.motion(4, 30)), 95, exif=exif)
         return diagnose(file).confidence["shake"]
 

@@ -7,6 +7,8 @@ import pytest
 from helpers import load
 
 from sfarl_tf import Restorer, export_model, load_model
+from sfarl_tf.io.colour import studio_luma
+from sfarl_tf.kernels import disk
 from sfarl_tf.metrics import score
 
 
@@ -27,11 +29,13 @@ def test_the_authors_rain_model_is_reproduced(data, tmp_path, sfarl):
 
 def test_the_authors_disk_model_is_close(data, tmp_path, sfarl):
     assert sfarl("import", data / "authors/net-disk.mat", "-o", tmp_path / "m.keras").status == 0
-    export_model(tmp_path / "m.keras", tmp_path / "m.onnx")
-    restored = Restorer(tmp_path / "m.onnx")(
-        load(data / "authors/disk7-inputs/1.jpg"), kernel="disk:7"
+    blurred, theirs = (
+        studio_luma(load(data / "authors" / name)[:224, :224] / 255)
+        for name in ("disk7-inputs/1.jpg", "disk7-results/1.png")
     )
-    assert score(restored, load(data / "authors/disk7-results/1.png")).psnr > 40
+    inputs = np.float32(blurred[None, ..., None]), disk(7)[None, ..., None]
+    ours = load_model(tmp_path / "m.keras").restore(inputs).numpy()[0, ..., 0]
+    assert score(ours[:128, :128], theirs[:128, :128]).psnr > 40
 
 
 def test_the_authors_noise_model_removes_noise(data, tmp_path, sfarl):

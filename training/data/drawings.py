@@ -34,6 +34,7 @@ Drawing = Literal[
     "waterfall",
     "foam",
     "hatching",
+    "masonry",
     "reeds",
     "star-trails",
 ]

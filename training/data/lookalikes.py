@@ -84,6 +84,21 @@ def _hatching(ground: Array, rng: Generator) -> Array:
     return ground + rng.uniform(0.4, 1.5, 1).clip(0, 1) * (printed - ground)
 
 
+def _masonry(ground: Array, rng: Generator) -> Array:
+    """Bricks, tiles and planks at a slant, with light joints that are a little uneven."""
+    side, width = len(ground), log_uniform(rng, 6, 40)
+    along, across = _flow(side, rng, rng.normal(0, 0.3), log_uniform(rng, 0.2, 2))
+    across = (across - side / 2) / (1 + rng.normal(0, 0.2) * (along / side - 0.5)).clip(0.5) / width
+    length = width * log_uniform(rng, 1.5, 10)
+    along = along / length + np.floor(across) * rng.choice([0.5, 0.37])
+    distance = np.minimum(abs(across % 1 - 0.5) * width, abs(along % 1 - 0.5) * length)
+    joints = np.exp(-((distance / log_uniform(rng, 0.6, 2.5)) ** 2))
+    joints = joints * (1 + rng.uniform(0, 0.5) * smooth_field(rng, (side, side), 15))
+    wall = rng.uniform(0.15, 0.55) * np.sort(rng.uniform(0.6, 1.1, 3))[::-1] + 0.1 * ground
+    wall = wall + log_uniform(rng, 0.05, 0.45) * joints[..., None]
+    return ground + _region(side, rng, 0.5, 1) * (wall - ground)
+
+
 def _reeds(ground: Array, rng: Generator) -> Array:
     """Light blades and stalks that grow from the ground, taper, and cross each other."""
     side, height, lean = len(ground), log_uniform(rng, 25, 220), rng.normal(0, 0.2)
@@ -136,6 +151,7 @@ LOOKALIKES: dict[str, Callable[[Array, Generator], Array]] = {
     "waterfall": _waterfall,
     "foam": _foam,
     "hatching": _hatching,
+    "masonry": _masonry,
     "reeds": _reeds,
     "star-trails": _star_trails,
 }

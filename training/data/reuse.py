@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from .patches import Patches
 
-RECENT = 2000  # a sample is used again while it is among so many of the newest
+RECENT = 3000  # a sample is used again while it is among so many of the newest
 
 
 class ReusedPatches(Patches):

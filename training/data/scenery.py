@@ -72,7 +72,7 @@ def _round_a_subject(scene: Array, kernel: Array, rng: Generator) -> tuple[Array
     soft = np.atleast_3d(blur(light.squeeze(), kernel)).clip(0) ** (1 / GAMMA)
     detail = ndimage.uniform_filter(abs(scene.clip(0, 1) - soft)[::4, ::4].mean(2).clip(0, 0.1), 12)
     middle = 4 * np.array(np.unravel_index(detail.argmax(), detail.shape))
-    turns, radius = np.linspace(0, 2 * np.pi, 24, endpoint=False), log_uniform(rng, 0.12, 0.55)
+    turns, radius = np.linspace(0, 2 * np.pi, 24, endpoint=False), log_uniform(rng, 0.08, 0.5)
     reach = np.exp(ndimage.gaussian_filter1d(rng.normal(0, 0.5, 24), 1, mode="wrap"))
     stretch = log_uniform(rng, 0.5, 2)
     outline = reach * radius * min(height, width) * [np.cos(turns) * stretch, np.sin(turns)]

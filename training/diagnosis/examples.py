@@ -47,7 +47,7 @@ class Labelled(NamedTuple):
 class Examples(ReusedPatches):
     """A sample's features are computed once, and each example is those, flipped or turned."""
 
-    uses = 12
+    uses = 8
 
     def __init__(self, model: Diagnoser, scenes: Sequence[Scene], recipe: Recipe) -> None:
         super().__init__(scenes, recipe, model.architecture)
@@ -96,9 +96,12 @@ class Examples(ReusedPatches):
         sigma, quality = max(noise, 3 * sample.added.impulses), sample.added.quality
         present[:2] = _above(sigma, VISIBLE, 6), _above(BLOCKY, quality or 100, 12)
         if sample.streaks is not None:
-            streaks = luma(sample.streaks)
-            streaks = streaks - ndimage.uniform_filter(streaks, round(9 * sizes[0]))
-            present[2] = _above(_rms(streaks), WET, 4)
+            streaks, scene = (luma(x) for x in (sample.streaks, sample.clean))
+            streaks, scene = (
+                x - ndimage.uniform_filter(x, round(9 * sizes[0])) for x in (streaks, scene)
+            )
+            # Busy texture hides faint rain.
+            present[2] = _above(_rms(streaks), np.hypot(WET, 0.7 * np.median(abs(scene))), 4)
             cells[..., 0] = _above(np.sqrt(ndimage.uniform_filter(streaks**2, 24).clip(0)), WET, 4)
         if sample.kernel is not None:
             kind, least = (3, SHAKEN) if entry.shake else (4, SOFT)

@@ -25,7 +25,7 @@ def _losses(logits: Logits, present: Tensor, sizes: Tensor, cells: Tensor) -> Te
     binary = tf.nn.sigmoid_cross_entropy_with_logits(present[:, :3], logits.present[:, :3])
     blurs = tf.concat([1 - tf.reduce_sum(present[:, 3:], 1, keepdims=True), present[:, 3:]], 1)
     blur = tf.nn.softmax_cross_entropy_with_logits(blurs, blur_logits(logits.present))
-    size = present[:, 2:] * abs(logits.sizes - tf.math.log(sizes)) * [2.0, 0.7, 0.7]
+    size = present[:, 2:] * abs(logits.sizes - tf.math.log(sizes)) * [2.0, 1.0, 1.0]
     local = tf.nn.sigmoid_cross_entropy_with_logits(cells, tf.reshape(logits.cells, cells.shape))
     local = tf.reduce_mean(local, [1, 2, 3, 4])
     return blur + tf.reduce_sum(binary * [0.5, 0.5, 1] + size, 1) + 3 * local

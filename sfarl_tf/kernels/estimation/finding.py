@@ -58,9 +58,9 @@ def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0
 
 
 def find_blur(
-    photo: Photograph, size: int | None = None, estimator: str = "l0", insist: bool = False
+    photo: Photograph, size: int | None = None, estimator: str = "l0", doubt: float = 0.0
 ) -> Blur:
-    """Return the first kernel that passes verification; or with `insist`, the best that fails."""
+    """Return a kernel that passes verification. `doubt` is added to the log odds that it needs."""
     if estimator not in ESTIMATORS:
         hint = suggestion(estimator, ESTIMATORS)
         raise UsageError(f"no estimator is named {estimator!r}: {hint}")
@@ -71,9 +71,9 @@ def find_blur(
     best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
     for blur in _candidates(photo, size, estimator):
         best = blur if blur.odds > best.odds else best
-        if best.odds > (CERTAIN if blur.kind == "defocus" else SURE):
+        if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + max(doubt, 0)):
             break
-    if best.refusal or best.odds > SURE or insist:
+    if best.refusal or best.odds > SURE + doubt:
         return best
     return _none(f"no kernel passed verification; --insist uses the best, and {_GIVE}", best.odds)
 

@@ -63,7 +63,7 @@ class NoiseSpace(HaarSpace):
         amplified = smooth + gain * (padded - smooth)
         y = tf.nn.conv2d(amplified - 0.5, self.haar, 2, "VALID")
 
-        maps = noise_maps(noise * gain[:, 0, 0], padded, 2)
+        maps = noise_maps(noise * tf.reshape(gain, [-1, 1]), padded, 2)
 
         def picture(x: Tensor) -> Tensor:
             change = (self.inverse_transform(x) + 0.5 - amplified) / gain

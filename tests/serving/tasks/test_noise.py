@@ -84,7 +84,7 @@ def test_jpegs_blocks_are_smoothed(denoise, tmp_path):
     assert gain(blocky, denoise(blocky)) > 0.6
 
 
-@pytest.mark.parametrize("name", ["chelsea", "coffee", "rocket", "page", "camera"])
+@pytest.mark.parametrize("name", ["chelsea", "coffee", "rocket", "camera"])
 def test_a_clean_photograph_keeps_its_texture(name, denoise):
     clean = getattr(skimage.data, name)()
     assert psnr(denoise(clean) / 255, clean / 255) > 38

@@ -132,7 +132,7 @@ def test_bfloat16_gives_nearly_the_same_picture():
         assert 0 < np.abs(model(inputs) - exact).max() < 1 / 255
 
 
-@pytest.mark.parametrize("kind", drawings.KINDS)
+@pytest.mark.parametrize("kind", sorted((drawings.KINDS | drawings.LOOKALIKES).keys() - {"flat"}))
 def test_drawings_are_varied_pictures(kind):
     pictures = np.array([drawings.draw(kind, 40, np.random.default_rng(n)) for n in range(8)])
     assert pictures.shape == (8, 40, 40, 3) and 0 <= pictures.min() <= pictures.max() <= 1

@@ -43,12 +43,12 @@ def test_a_run_learns_logs_and_can_be_drawn(recipe, tmp_path, sfarl):
 
 
 def test_killed_runs_resume_to_the_same_model(recipe, tmp_path, sfarl):
-    path, output = recipe(greedy=3, joint=8, steps=25), tmp_path / "m.keras"
+    path, output = recipe(greedy=2, joint=5, steps=25), tmp_path / "m.keras"
     saved = tmp_path / "m.run/checkpoint.npz"
     assert sfarl("train", path, "-o", tmp_path / "whole.keras").status == 0
     for stop, step, phase in [
         (signal.SIGKILL, 25, 0),
-        (signal.SIGINT, 175, 2),
+        (signal.SIGINT, 125, 2),
     ]:
         process = subprocess.Popen([*COMMAND, "train", path, "-o", output], stderr=subprocess.PIPE)
         wait_for(lambda n=step: saved.exists() and checkpoint.read_state(saved).step >= n, process)
