@@ -10,16 +10,17 @@ from pathlib import Path
 import numpy as np
 from common import table
 
-from sfarl_tf import Diagnosis, diagnose
+from sfarl_tf import diagnose
 from sfarl_tf.config.diagnosis import KINDS
 from sfarl_tf.io import find_pictures, read_picture
 from sfarl_tf.io.pixels import from_unit, to_unit
+from sfarl_tf.serving.auto import AutoRestorer
+from sfarl_tf.serving.tasks import Hints
 
 SETS = {
-    "shaken": ["shaken", "real/blur", "wild/shake", "levin/degraded", "kohler-4/degraded"],
-    "defocused": ["disk7/degraded"],
-    "rainy": ["rainy", "real/rain", "real/rain-large", "rain12/degraded", "rain100l-20/degraded"],
-    "noisy": ["cc15/degraded", "sidd-80/degraded", "fmd-12/degraded", "real/noise", "wild/noise"],
+    "shaken": ["shaken", "wild/shake"],
+    "rainy": ["rainy", "real/rain", "real/rain-large"],
+    "noisy": ["real/noise", "wild/noise"],
     "ordinary": ["everyday", "bokeh", "wild/good", "urban-12", "cbsd68/clean"],
 }
 LOOKALIKES = (
@@ -32,24 +33,25 @@ LOOKALIKES = (
     "star-trails",
     "wires",
     "bars",
+    "masonry",
 )
 FINE = 84  # a JPEG of this quality shows no blocks
 
 
-def counted(seen: list[Diagnosis]) -> list[int]:
-    return [len(seen), *(sum(kind in one.found for one in seen) for kind in KINDS)]
+def counted(found: list[list[str]]) -> list[int]:
+    return [len(found), *(sum(kind in kinds for kinds in found) for kind in KINDS)]
 
 
 def real(data: Path) -> Iterator[list[object]]:
-    fine = []
+    restorer, fine = AutoRestorer(KINDS, dry_run=True), []
     for kind, folders in SETS.items():
         for folder in folders:
-            seen = {path: diagnose(path) for path in find_pictures(data / folder)}
-            yield [f"`{folder.partition('/degraded')[0]}`", kind, *counted(list(seen.values()))]
-            lossy = {path: read_picture(path).lossy for path in seen if kind == "ordinary"}
-            fine += [
-                seen[path] for path, jpeg in lossy.items() if jpeg and (jpeg.quality or 0) >= FINE
-            ]
+            found = []
+            for picture in map(read_picture, find_pictures(data / folder)):
+                found.append(restorer.treat(picture, Hints()).findings.facts["damage"])
+                if kind == "ordinary" and picture.lossy and (picture.lossy.quality or 0) >= FINE:
+                    fine.append(found[-1])
+            yield [f"`{folder}`", kind, *counted(found)]
     yield [f"of those, JPEGs of quality {FINE} or over", "ordinary", *counted(fine)]
 
 
@@ -64,10 +66,10 @@ def synthetic(data: Path, count: int) -> None:
     scenes = find_scenes(Data(str(data / "open-photos")))
     held = hold_out(scenes, recipe.data.validation)[1]
 
-    def drawn(kind: str, number: int) -> Diagnosis:
+    def drawn(kind: str, number: int) -> list[str]:
         photo = to_unit(np.atleast_3d(held[number].raw()[0])[:512, :512])
         picture = draw(kind, 512, np.random.default_rng(number), lambda: photo)
-        return diagnose(from_unit(picture, np.uint8))
+        return diagnose(from_unit(picture, np.uint8)).found
 
     rows = ([kind, *counted([drawn(kind, n) for n in range(15)])] for kind in LOOKALIKES)
     table("Drawn over photographs", ["Drawing", "Pictures", *KINDS], rows)

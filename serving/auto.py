@@ -11,7 +11,7 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.io import Picture
 from sfarl_tf.io.pixels import Array
 
-from .diagnosis import POSSIBLE, WORDS, Diagnosis, as_table
+from .diagnosis import WORDS, Diagnosis, as_table, possible
 from .inputs.evidence import diagnosis_of
 from .restorer import Restorer
 from .tasks import TASKS, Findings, Hints, Restored
@@ -87,7 +87,7 @@ class AutoRestorer:
         found = [kind for kind in (seen.found if seen else ()) if kind in self._kinds]
         found = [kind for kind in found if not (kind in NOISES and _shares_noise(hints))]
         wanted = self._insisted.union(found)
-        if seen and seen.chance("shake") >= POSSIBLE:  # a kernel may settle the doubt
+        if seen and possible(seen, "shake"):  # a kernel may settle the doubt
             wanted |= self._kinds.intersection(BLURS)
         steps = self._steps(picture, replace(hints, diagnosis=seen), wanted)
         done = [step for step in steps if step.changed]
@@ -107,7 +107,9 @@ class AutoRestorer:
         def denoised() -> list[Restored]:
             if wanted.intersection(NOISES):
                 return [self._run("denoise", picture, earlier)]
-            if _shares_noise(hints) and "denoise" in self._restorers:
+            # The estimator settles a doubt, but it would take what is left of rain for noise.
+            doubtful = seen and possible(seen, "noise") and not steps
+            if (doubtful or _shares_noise(hints)) and "denoise" in self._restorers:
                 return [self._run("denoise", picture, replace(earlier, kinds=self._kinds))]
             return []
 

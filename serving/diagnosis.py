@@ -17,10 +17,12 @@ from sfarl_tf.noise import noise_model
 from .runtime import devices
 from .runtime.loading import onnxruntime
 
-# The confidence from which each kind counts as found. Denoising in error does little harm, since
-# it follows the estimate. Rain and blur are far rarer in a library than in training.
-FOUND = {"noise": 0.25, "jpeg": 0.5, "rain": 0.75, "shake": 0.75, "defocus": 0.75}
-POSSIBLE = 0.15  # enough for `sfarl derain`, and to look for a kernel
+# The confidence from which each kind counts as found. For rain and blur, it is where about one in a
+# hundred held-out pictures, or fewer, is named in error.
+FOUND = {"noise": 0.5, "jpeg": 0.5, "rain": 0.3, "shake": 0.8, "defocus": 0.8}
+# From this confidence, a kind is looked into: by the noise estimator, by estimating a kernel, or by
+# `sfarl derain`, whose user knows that there is rain.
+POSSIBLE = {"noise": 0.05, "jpeg": 0.5, "rain": 0.15, "shake": 0.15, "defocus": 0.15}
 LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
 LEAST_VIEW = 200  # the shorter side of the smallest reduced view
 WORDS = {
@@ -54,13 +56,17 @@ class Diagnosis:
 
     @property
     def found(self) -> list[str]:
-        """The kinds that `restore` would treat."""
+        """The kinds that it is sure enough of to name."""
         blur = max(KINDS[3:], key=self.confidence.__getitem__)
         return [kind for kind in (*KINDS[:3], blur) if self.chance(kind) >= FOUND[kind]]
 
     def chance(self, kind: str) -> float:
         """The confidence in a kind. Shake and defocus count together, as either is a blur."""
         return sum(self.confidence[each] for each in (KINDS[3:] if kind in KINDS[3:] else [kind]))
+
+
+def possible(seen: Diagnosis, kind: str) -> bool:
+    return seen.chance(kind) >= POSSIBLE[kind]
 
 
 def as_table(seen: Diagnosis) -> dict[str, dict[str, float]]:

@@ -10,7 +10,7 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import check_fit, is_disk
 from sfarl_tf.kernels.shapes import is_line
 
-from ..diagnosis import FOUND, LEAST_SIDE, POSSIBLE, WORDS, as_table, examine
+from ..diagnosis import FOUND, LEAST_SIDE, WORDS, as_table, examine, possible
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
@@ -53,11 +53,7 @@ class Blur(Task):
     def _found(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         seen = hints.diagnosis or examine(pixels, hints.prior)
         facts: dict[str, Any] = {"diagnosis": as_table(seen)}
-        if (
-            seen.chance("shake") < POSSIBLE
-            and not hints.insist
-            and min(pixels.shape[:2]) >= LEAST_SIDE
-        ):
+        if not (possible(seen, "shake") or hints.insist) and min(pixels.shape[:2]) >= LEAST_SIDE:
             facts["blur"] = {"kind": "none", "size": 0.0, "confidence": 0.0}
             return Treatment(opened(self.models[0]), None, Findings(NONE_FOUND, facts=facts))
 

@@ -12,7 +12,7 @@ from sfarl_tf.noise import bayer, noise_model
 from sfarl_tf.noise.level import estimate_sigma, removed_sigma
 from sfarl_tf.noise.sampling import mosaic
 
-from ..diagnosis import WORDS
+from ..diagnosis import WORDS, possible
 from ..runtime.session import Session
 from .task import Findings, Hints, Opener, Task, Treatment
 
@@ -92,7 +92,7 @@ def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatmen
     ]
     found = {kind: text for key, kind, text in words if strengths[key] >= noise_model.VISIBLE}
     if hints.diagnosis and hints.noise is None and not hints.insist:  # it can tell rain from noise
-        found = {kind: text for kind, text in found.items() if kind in hints.diagnosis.found}
+        found = {kind: text for kind, text in found.items() if possible(hints.diagnosis, kind)}
     findings = Findings(facts=facts, degradations=found)
     return Treatment(session, partial(session.restore, noise=model), findings)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sfarl_tf.io.pixels import Array, rescaled
 
-from ..diagnosis import LEAST_SIDE, POSSIBLE, WORDS, as_table, examine
+from ..diagnosis import LEAST_SIDE, WORDS, as_table, examine, possible
 from ..filters import dense_rain, rain_scales
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
@@ -28,7 +28,7 @@ class Rain(Task):
             return Treatment(session, session.restore)
         seen = hints.diagnosis or examine(pixels, hints.prior)
         facts = {"rain_scale": None, "diagnosis": as_table(seen)}
-        if seen.confidence["rain"] < POSSIBLE and not hints.insist:
+        if not (possible(seen, "rain") or hints.insist):
             return Treatment(session, None, Findings(NONE_FOUND, facts=facts))
         trials = rain_scales.choose(pixels, session.restore, seen.amount["rain"])
         found = _at(session, [t.scale for t in trials], dense_rain.direction(trials[-1].taken))
