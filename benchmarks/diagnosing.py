@@ -34,6 +34,7 @@ LOOKALIKES = (
     "wires",
     "bars",
     "masonry",
+    "railings",
 )
 FINE = 84  # a JPEG of this quality shows no blocks
 

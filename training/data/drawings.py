@@ -35,6 +35,7 @@ Drawing = Literal[
     "foam",
     "hatching",
     "masonry",
+    "railings",
     "reeds",
     "star-trails",
 ]

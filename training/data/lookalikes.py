@@ -99,6 +99,17 @@ def _masonry(ground: Array, rng: Generator) -> Array:
     return ground + _region(side, rng, 0.5, 1) * (wall - ground)
 
 
+def _railings(ground: Array, rng: Generator) -> Array:
+    """Bold, light, upright bars that cross the whole frame."""
+    side, period = len(ground), log_uniform(rng, 5, 45)
+    upright, softness = rng.random() < 0.5, log_uniform(rng, 0.1, 1.5)
+    across = _flow(side, rng, 0 if upright else rng.normal(0, 0.2), 0)[1] + rng.integers(50)
+    period, width = round(period) if upright else period, min(log_uniform(rng, 1, 5), period / 3)
+    cover = ((width / 2 - abs(across % period - period / 2) + 0.1) / softness + 0.5).clip(0, 1)
+    paint = rng.uniform(0.65, 1) * (1 - rng.uniform(0, 0.15, 3) * rng.integers(2))
+    return ground + cover[..., None] * (paint - ground)
+
+
 def _reeds(ground: Array, rng: Generator) -> Array:
     """Light blades and stalks that grow from the ground, taper, and cross each other."""
     side, height, lean = len(ground), log_uniform(rng, 25, 220), rng.normal(0, 0.2)
@@ -152,6 +163,7 @@ LOOKALIKES: dict[str, Callable[[Array, Generator], Array]] = {
     "foam": _foam,
     "hatching": _hatching,
     "masonry": _masonry,
+    "railings": _railings,
     "reeds": _reeds,
     "star-trails": _star_trails,
 }
