@@ -87,7 +87,8 @@ class AutoRestorer:
         found = [kind for kind in (seen.found if seen else ()) if kind in self._kinds]
         found = [kind for kind in found if not (kind in NOISES and _shares_noise(hints))]
         wanted = self._insisted.union(found)
-        if seen and possible(seen, "shake"):  # a kernel may settle the doubt
+        # A kernel may settle a doubt, but not after denoising, whose smoothing passes for a blur.
+        if seen and possible(seen, "shake") and seen.amount["noise"] < FAINT:
             wanted |= self._kinds.intersection(BLURS)
         steps = self._steps(picture, replace(hints, diagnosis=seen), wanted)
         done = [step for step in steps if step.changed]

@@ -17,9 +17,9 @@ from sfarl_tf.noise import noise_model
 from .runtime import devices
 from .runtime.loading import onnxruntime
 
-# The confidence from which each kind counts as found. For rain and blur, it is where about one in a
-# hundred held-out pictures, or fewer, is named in error.
-FOUND = {"noise": 0.5, "jpeg": 0.5, "rain": 0.3, "shake": 0.8, "defocus": 0.8}
+# The confidence from which each kind counts as found. A blur is hard to tell from a soft scene, so
+# it needs the confidence at which under one in a hundred held-out pictures is named in error.
+FOUND = {"noise": 0.5, "jpeg": 0.5, "rain": 0.5, "shake": 0.8, "defocus": 0.8}
 # From this confidence, a kind is looked into: by the noise estimator, by estimating a kernel, or by
 # `sfarl derain`, whose user knows that there is rain.
 POSSIBLE = {"noise": 0.05, "jpeg": 0.5, "rain": 0.15, "shake": 0.15, "defocus": 0.15}
