@@ -82,7 +82,8 @@ def examine(pixels: Array, prior: tuple[float, ...]) -> Diagnosis:
     views = [(zoom, _run(view, prior)) for zoom, view in _views(pixels)]
     whole = views[0][1]
     confidence = dict(zip(KINDS, whole["confidence"].tolist(), strict=True))
-    amount = {"noise": 255 * whole["sigma"], "jpeg": noise_model.jpeg_quality(whole["noise"])}
+    sigma = noise_model.strengths(whole["noise"], whole["sample"])["noise"]
+    amount = {"noise": 255 * sigma, "jpeg": noise_model.jpeg_quality(whole["noise"])}
     maps, judged = {}, min(pixels.shape[:2]) >= LEAST_SIDE
     for group in (LOCAL[:1], LOCAL[1:]):
         places = [KINDS.index(kind) for kind in group]
@@ -117,7 +118,7 @@ def _run(pixels: Array, prior: tuple[float, ...]) -> dict[str, Any]:
     image = np.broadcast_to(np.moveaxis(np.atleast_3d(values), 2, 0), (1, 3, *values.shape[:2]))
     feed = {"image": np.ascontiguousarray(image), "prior": np.array([prior], np.float32)}
     found = {name: x[0] for name, x in zip(OUTPUTS, _session().run(OUTPUTS, feed), strict=True)}
-    return found | {"sigma": noise_model.strengths(found["noise"], values[::2, ::2])["noise"]}
+    return found | {"sample": values[::2, ::2].copy()}
 
 
 @cache
