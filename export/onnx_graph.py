@@ -13,6 +13,7 @@ from sfarl_tf.config.metadata import ESTIMATE
 from sfarl_tf.noise.noise_model import PRIOR, SIZE
 
 OPSET, IR_VERSION = 18, 8
+LARGE = 4096  # a converted kernel with more numbers is stored as our own weights are
 
 
 def shapes(a: Architecture) -> dict[str, list[str | int]]:
@@ -76,11 +77,16 @@ class Graph:
 
     def join(self, other: onnx.GraphProto) -> None:
         """Merge in another graph, which may both read our tensors and supply some that we read."""
+        for constant in other.initializer:
+            array = numpy_helper.to_array(constant)
+            if array.ndim == 4 and array.dtype == np.float32 and array.size > LARGE:
+                self("Cast", array.astype(self.stored), to=TensorProto.FLOAT, output=constant.name)
+            else:
+                self.constants.append(constant)
         nodes = [*self.nodes, *other.node]
         makers = {name: index for index, node in enumerate(nodes) for name in node.output}
         needs = {i: [makers[x] for x in node.input if x in makers] for i, node in enumerate(nodes)}
         self.nodes = [nodes[index] for index in TopologicalSorter(needs).static_order()]
-        self.constants += other.initializer
 
     def finish(self, inputs: list[Any], outputs: list[Any]) -> onnx.GraphProto:
         return helper.make_graph(self.nodes, self.prefix, inputs, outputs, self.constants)

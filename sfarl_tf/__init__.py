@@ -28,6 +28,7 @@ __all__ = [
     "SfarlError",
     "Stage",
     "Term",
+    "VaryingBlur",
     "diagnose",
     "export_model",
     "inpaint",
@@ -41,7 +42,7 @@ __all__ = [
 
 # Each name loads on first use, so that serving never imports TensorFlow.
 _HOMES = {
-    **dict.fromkeys(["SFARL", "Stage", "Term", "load_model"], "model"),
+    **dict.fromkeys(["SFARL", "Stage", "Term", "VaryingBlur", "load_model"], "model"),
     **dict.fromkeys(["Operator", "Identity", "Blur", "Downsample", "Mask", "Mosaic"], "model"),
     **dict.fromkeys(["Restorer", "restore", "upscale", "inpaint"], "serving"),
     **dict.fromkeys(["Diagnosis", "diagnose"], "serving"),
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
         Operator,
         Stage,
         Term,
+        VaryingBlur,
         load_model,
     )
     from .serving import Diagnosis, Restorer, diagnose, inpaint, restore, upscale

@@ -61,12 +61,25 @@ def noisy(pixels, sigma):
 SHAKE = Shake((15, 15)).kernel(np.random.default_rng(3))
 
 
-def shaken(plane, kernel=SHAKE):
+def shaken(plane, kernel=SHAKE, noise=0.004):
     """Blur as in a camera, where light from beyond the frame comes in."""
     blurred = signal.fftconvolve(plane, kernel, "valid")
     top, left = (n // 2 for n in kernel.shape)
-    noise = np.random.default_rng(0).normal(0, 0.004, blurred.shape)
+    noise = np.random.default_rng(0).normal(0, noise, blurred.shape)
     return (blurred + noise).clip(0, 1), plane[top:, left:][: blurred.shape[0], : blurred.shape[1]]
+
+
+LAMPS = [(40, 50), (70, 240), (200, 40), (250, 190), (150, 260), (30, 150)]
+
+
+def at_night():
+    """A dark scene with burnt-out lamps, shaken in linear light; and its truth. Both in 8 bits."""
+    light = 0.15 * (photo(310, 310) / 255) ** 2.2
+    for number, (row, column) in enumerate(LAMPS):
+        light[row : row + 2, column : column + 2] += 3 + 2 * number
+    pairs = [shaken(plane, noise=0) for plane in np.moveaxis(light, 2, 0)]
+    blurred, clean = (255 * np.dstack(x).clip(0, 1) ** (1 / 2.2) for x in zip(*pairs, strict=True))
+    return noisy(blurred, 1.5), noisy(clean, 0)
 
 
 def save(pixels, path, **options):

@@ -26,7 +26,8 @@ from .data.mix import MixEntry
 from .self_supervised.pieces import read_pieces
 
 FORMAT_VERSION = 3
-PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", "init", "noise_estimator")
+MODELS = ("init", "noise_estimator", "defocus_estimator")
+PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", *MODELS)
 # The keys of `[model]` that may differ from those of `init`.
 CHANGEABLE = ("plane", "stages", "fidelity_stages", "filters", "noise", "trained_on", "scale")
 _TEXT = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""  # a string or a comment
@@ -91,7 +92,7 @@ class Schedule:
     clip_norm: float = bounded(1.0, 0)  # 0 does not clip
     loss: dict[str, float] = field(default_factory=lambda: {"log-mse": 1.0})
     loss_floor: float = bounded(2.0, 0.001)
-    part: Literal["stages", "noise-estimator"] = "stages"  # what is trained
+    part: Literal["stages", "noise-estimator", "defocus-estimator"] = "stages"  # to train
     steps: int | None = bounded(None, 1)  # of the whole run, in place of the epochs
 
     def __post_init__(self) -> None:
@@ -113,6 +114,7 @@ class Recipe:
     model: dict[str, Any] = field(default_factory=dict)
     schedule: Schedule = field(default_factory=Schedule)
     noise_estimator: str | None = None  # the model to take it from
+    defocus_estimator: str | None = None  # likewise
 
     def __post_init__(self) -> None:
         if self.init and self.model.keys() - set(CHANGEABLE):
@@ -126,8 +128,8 @@ class Recipe:
             raise UsageError("[estimates] needs [degradation.shake] in the first degradation")
         if self.data.noisy and not (self.task == "denoise" and self.init):
             raise UsageError("learning from noisy pictures needs the denoise task, and an init")
-        if self.schedule.part == "noise-estimator" and not self.data.photos:
-            raise UsageError("the noise estimator learns from data.photos and a [degradation]")
+        if self.schedule.part != "stages" and not self.data.photos:
+            raise UsageError("an estimator learns from data.photos and a [degradation]")
         if self.data.photos and not self.degradation:
             raise UsageError("data.photos needs a [degradation]")
 
@@ -221,7 +223,7 @@ def _rooted(recipe: Recipe, folder: Path) -> Recipe:
             raise UsageError(f"{place!r} is no path: {error}") from error
 
     places = {key: root(getattr(recipe.data, key)) for key in PLACES[:4]}
-    models = {key: getattr(recipe, key) for key in ("init", "noise_estimator")}
+    models = {key: getattr(recipe, key) for key in MODELS}
     files = {key: root(v) for key, v in models.items() if v and v.lower().endswith(".keras")}
     kernels, estimates = recipe.data.kernels, recipe.estimates
     formula = kernels and is_formula(kernels)

@@ -93,8 +93,9 @@ def options(providers: Providers, threads: int) -> Any:
     chosen.intra_op_num_threads, chosen.log_severity_level = threads, _FATAL
     # Idle threads must not spin, because reading and writing files needs the cores too.
     chosen.add_session_config_entry("session.force_spinning_stop", "1")
+    # A planned layout would be allocated on the second run, beside all that the first has taken.
+    chosen.enable_mem_pattern = False
     if providers[0][0] == DIRECTML:  # it refuses to start otherwise
-        chosen.enable_mem_pattern = False
         chosen.execution_mode = onnxruntime.ExecutionMode.ORT_SEQUENTIAL
     return chosen
 

@@ -48,6 +48,8 @@ class Model:
             self.metadata = onnx_metadata(self.data)
             if self.metadata.task == "diagnose":
                 raise SfarlError("restores nothing; `sfarl restore --dry-run` runs the diagnoser")
+            if size := self.metadata.size:
+                raise SfarlError(f"takes only pictures of {size}; export it again without --size")
             if own := set(self.metadata.inputs) - _KNOWN_INPUTS:
                 raise SfarlError(f"takes {', '.join(own)}, so run it with onnxruntime itself")
 

@@ -1,37 +1,41 @@
 """Deblurring, with a kernel that is given, or estimated and verified."""
 
+import math
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from sfarl_tf.io.colour import luma
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import check_fit, is_disk
-from sfarl_tf.kernels.shapes import is_line
 
-from ..diagnosis import FOUND, LEAST_SIDE, WORDS, as_table, examine, possible
+from ..diagnosis import FOUND, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
+from ..filters.sky import is_dark_and_linear, keeping_the_sky
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling
 from .task import Findings, Hints, Opener, Task, Treatment
 
-TILE, BLEND = 720, 24  # a blur's cost for each pixel grows with its tile
+TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
 LEAST_REGION = 280  # a smaller region has too few edges to estimate a kernel from
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
-_NAMED = {
-    "shake": ("shake", WORDS["shake"]),
-    "defocus": ("defocus", WORDS["defocus"]),
-    "softness": ("defocus", "softness of σ {:.1f}"),
-}
+SUREST = 0.94  # a diagnosis that is surer of shake excuses no more in a kernel
+SOFT = 0.3  # the chance of defocus, in any part of the frame, from which `deblur` sharpens it
 
 
 class Blur(Task):
-    models = ("deblur", "defocus")
+    models = ("deblur", "defocus", "defocus-varying")
     kinds = ("shake", "defocus")
 
     def diagnose(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
+        treatment = self._chosen(pixels, hints, opened)
+        if treatment.restore and treatment.session.metadata.gated and is_dark_and_linear(pixels):
+            return replace(treatment, restore=partial(keeping_the_sky, treatment.restore))
+        return treatment
+
+    def _chosen(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         usual = opened(self.models[0])
-        # A model with no kernel input was trained for one blur.
+        # A model with no kernel input estimates the blur, or was trained for one.
         if "kernel" not in usual.metadata.inputs:
             return Treatment(usual, usual.restore)
         if hints.kernel is None:
@@ -52,28 +56,33 @@ class Blur(Task):
 
     def _found(self, pixels: Array, hints: Hints, opened: Opener) -> Treatment:
         seen = hints.diagnosis or examine(pixels, hints.prior)
-        facts: dict[str, Any] = {"diagnosis": as_table(seen)}
-        if not (possible(seen, "shake") or hints.insist) and min(pixels.shape[:2]) >= LEAST_SIDE:
-            facts["blur"] = {"kind": "none", "size": 0.0, "confidence": 0.0}
-            return Treatment(opened(self.models[0]), None, Findings(NONE_FOUND, facts=facts))
+        if possible(seen, "shake") or hints.insist or min(pixels.shape[:2]) < LEAST_SIDE:
+            treatment = self._with_one_kernel(pixels, seen, hints, opened)
+        else:
+            facts = {"blur": {"kind": "none", "size": 0.0, "confidence": 0.0}}
+            treatment = Treatment(opened(self.models[0]), None, Findings(NONE_FOUND, facts=facts))
+        if not treatment.restore and _is_soft(seen, hints):
+            treatment = _by_depth(opened(self.models[2]), pixels, seen) or treatment
+        facts = {"diagnosis": as_table(seen)} | treatment.findings.facts
+        return replace(treatment, findings=replace(treatment.findings, facts=facts))
 
+    def _with_one_kernel(
+        self, pixels: Array, seen: Diagnosis, hints: Hints, opened: Opener
+    ) -> Treatment:
         from sfarl_tf.kernels.estimation import finding, photograph, polish, regions
 
-        # The less sure the diagnosis is, the better a kernel has to do in verification.
-        chance, sure = np.clip([seen.chance("shake"), FOUND["shake"]], 1e-6, FOUND["shake"])
-        doubt = -np.inf if hints.insist else np.log(sure / (1 - sure) * (1 - chance) / chance)
         photo = photograph.Photograph.within(pixels)
+        doubt = -np.inf if hints.insist else _doubt(seen)
         blur = finding.find_blur(photo, hints.kernel_size, hints.estimator, doubt)
         if blur.rough and (usual := opened(self.models[0])).metadata.gated:
             truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
             blur = blur._replace(kernel=truer)
-        facts["blur"] = blur.facts()
+        facts = {"blur": blur.facts()}
         if blur.refusal:
             findings = Findings(f"it is left as it is: {blur.refusal}", facts=facts)
             return Treatment(opened(self.models[0]), None, findings)
         session = opened(self.models[is_disk(blur.kernel)])
-        kind, words = _NAMED[blur.kind]
-        findings = Findings(None, blur.kernel, facts, {kind: words.format(blur.size)})
+        words: dict[str, str] = {blur.kind: WORDS[blur.kind].format(blur.size)}
 
         def restore(values: Array) -> Array:
             whole = values.shape == photo.pixels.shape
@@ -81,7 +90,35 @@ class Blur(Task):
             return deblur(session, values, kernel)
 
         tiling = _tiling(session, blur.kernel, _region_side(photo.pixels.shape, blur.kernel))
+        findings = Findings(None, blur.kernel, facts, words)
         return Treatment(session, restore, findings, tiling, photo.window, photo.stamps)
+
+
+def _doubt(seen: Diagnosis) -> float:
+    """The less sure the diagnosis is, the better a kernel has to do in verification."""
+    chance = min(seen.chance("shake"), max(seen.confidence["shake"], FOUND["shake"]), SUREST)
+    odds, usual = (p / (1 - p) for p in (max(chance, 1e-6), FOUND["shake"]))
+    return math.log(usual / odds)
+
+
+def _is_soft(seen: Diagnosis, hints: Hints) -> bool:
+    """`restore` sharpens a picture that is soft all over, and `deblur` one with any soft part."""
+    if hints.insist or "defocus" in seen.found:
+        return True
+    return hints.kinds is None and "shake" not in seen.found and seen.maps["defocus"].max() >= SOFT
+
+
+def _by_depth(session: Session, pixels: Array, seen: Diagnosis) -> Treatment | None:
+    """Sharpen each place by its own radius. None if the user has named a model of another kind."""
+    from sfarl_tf.kernels.estimation.photograph import Photograph
+
+    if "kernel" in session.metadata.inputs or min(pixels.shape[:2]) < LEAST_SIDE:
+        return None
+    chance = round(float(seen.maps["defocus"].max()), 3)
+    blur = {"kind": "varying", "size": round(seen.amount["defocus"], 1), "confidence": chance}
+    findings = Findings(facts={"blur": blur}, degradations={"defocus": "defocus"})
+    photo, tiling = Photograph.within(pixels), session.tiling._replace(side=VARYING_TILE)
+    return Treatment(session, session.restore, findings, tiling, photo.window, photo.stamps)
 
 
 def _tiling(session: Session, kernel: Array, side: int = TILE) -> Tiling:
@@ -94,14 +131,8 @@ def _region_side(shape: tuple[int, ...], kernel: Array) -> int:
 
 
 def deblur(session: Session, values: Array, kernel: Array) -> Array:
-    from scipy.ndimage import gaussian_filter
-
     from ..filters.chroma import with_coarse_chroma
 
-    # Such a model trusts a crisp line to be exact. Real shake is only nearly a line, so the result
-    # would ring.
-    if session.metadata.trained_on == "estimated-kernels" and is_line(kernel):
-        kernel = gaussian_filter(np.pad(kernel, 1), 0.62, mode="constant", radius=1)
     # The gated models were trained mostly on luma, whereas RBF models restore chroma in full.
     if values.ndim == 3 and session.metadata.gated and session.metadata.plane == "ycbcr":
         return keep_burnt_out(values, with_coarse_chroma(session.restore, values, kernel))

@@ -67,10 +67,9 @@ def for_estimator(pixels: Array, hints: Hints, undemosaiced: bool = False) -> Ar
 
 
 def measured_noise(
-    session: Session, pixels: Array, hints: Hints
+    session: Session, sample: Array, hints: Hints
 ) -> tuple[Array, dict[str, Any], dict[str, float]]:
-    """Return the picture's noise model, its entries for the report, and how plain each part is."""
-    sample = to_unit(mosaic(pixels))
+    """Return a sample's noise model, its entries for the report, and each part's strength."""
     model = session.estimate_noise(sample, hints.prior)
     if hints.noise is not None and hints.noise.shape == model.shape:
         model = np.clip(hints.noise, model / STEADY, model * STEADY)
@@ -81,8 +80,9 @@ def measured_noise(
 
 def _with_noise_model(session: Session, pixels: Array, hints: Hints) -> Treatment:
     """Estimate the picture's noise model, and condition the stages on it."""
-    model, facts, strengths = measured_noise(session, pixels, hints)
-    rounded_away = max(strengths.values()) < _step(to_unit(mosaic(pixels))) / 2
+    model, facts, strengths = measured_noise(session, sample := to_unit(mosaic(pixels)), hints)
+    plainest = max(strengths.values())
+    rounded_away = plainest < 0.5 / 255 and plainest < _step(sample) / 2
     if rounded_away and not hints.insist:
         return Treatment(session, None, replace(NONE_FOUND, facts=facts | {"sigma": 0.0}))
     words = [

@@ -28,7 +28,8 @@ class Upscale(Task):
             # A σ of 0 would have the model estimate the noise.
             sigma = max(hints.sigma or 0, 1e-3) / 255
             return Treatment(session, partial(session.restore, sigma=sigma), findings)
-        model, facts, _ = measured_noise(session, for_estimator(pixels, hints), hints)
+        sample = to_unit(mosaic(for_estimator(pixels, hints)))
+        model, facts, _ = measured_noise(session, sample, hints)
         findings = replace(findings, facts=findings.facts | facts)
         return Treatment(session, partial(session.restore, noise=model), findings)
 

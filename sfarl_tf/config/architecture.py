@@ -24,12 +24,13 @@ class Architecture:
     task: Task
     term: Literal["rbf", "gated"] = "rbf"
     stages: int = bounded(5, 1, 64)
-    operator: Literal["identity", "blur", "downsample", "mask", "mosaic", "custom"] = "identity"
+    operator: Literal["identity", "blur", "downsample", "mask", "mosaic", "defocus", "custom"] = (
+        "identity"
+    )
     box: bool = False
     plane: Plane = "luma"
     noise: Literal["fixed", "given", "estimated", "optional"] = "fixed"
-    # What serving may assume of the weights: that they remove rain of the size that we draw, or
-    # that they expect the errors of estimated kernels.
+    # What serving may assume of the weights: that they remove rain of the size that we draw.
     trained_on: Literal["unknown", "rain", "estimated-kernels"] = "unknown"
 
     @staticmethod
@@ -161,6 +162,10 @@ class GatedArchitecture(Architecture):
             (self.bands > 0 and self.noise == "estimated", "estimated noise needs 1 or 3 channels"),
             ((self.operator == "custom") != bool(self.custom), "operator must be an Operator"),
             (self.operator == "mosaic" and self.channels != 3, "operator mosaic needs 3 channels"),
+            (
+                self.operator == "defocus" and self.bands > 0,
+                "operator defocus needs 1 or 3 channels",
+            ),
             (self.measured and self.box, "box needs the identity operator"),
             (
                 self.measured and self.plane not in ("colour", "rgb", "bands"),
@@ -195,7 +200,9 @@ class GatedArchitecture(Architecture):
     def grid(self) -> int:
         if self.geometry.scale > 1:  # the state lies on y's own grid
             return max(*self.pooling, 2)
-        return 2 * max(*self.pooling, 8 if self.noise == "estimated" else 1)
+        return 2 * max(
+            *self.pooling, 8 if self.noise == "estimated" or self.operator == "defocus" else 1
+        )
 
     @property
     def overlap(self) -> int:

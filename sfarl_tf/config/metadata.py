@@ -1,7 +1,7 @@
 """What an exported model says of itself. All three formats hold the same table of strings.
 
 Version 2 added `channels`, `grid` and `noise`. Version 3 added `trained_on`, `output_channels`,
-`scale` and the noise estimator.
+`scale`, `size` and the noise estimator.
 """
 
 import json
@@ -38,6 +38,7 @@ class Metadata:
     trained_on: str = "unknown"
     output_channels: int = 1
     scale: int = 1  # the result is so many times as high and wide; 0 for any other relation
+    size: str = ""  # of the input, such as "640x480", if that is fixed
 
     @classmethod
     def of(cls, a: Architecture, description: str = "", noise_input: bool = False) -> "Metadata":
@@ -89,9 +90,9 @@ class Metadata:
             inputs = tuple(table["inputs"].split(","))
             noise = "given" if "sigma" in inputs else "fixed"
             table = {"channels": "1", "grid": "1", "noise": noise, "trained_on": "unknown", **table}
-            table = {"output_channels": table["channels"], "scale": "1", **table}
+            table = {"output_channels": table["channels"], "scale": "1", "size": "", **table}
             values: dict[str, Any] = {
-                k: table[k] for k in ("task", "plane", "description", "noise", "trained_on")
+                k: table[k] for k in ("task", "plane", "description", "noise", "trained_on", "size")
             }
             numbers = "overlap", "stages", "channels", "grid", "output_channels", "scale"
             values |= {k: int(table[k]) for k in numbers}

@@ -3,6 +3,7 @@
 from .blur import Defocus, Shake
 from .camera import Camera
 from .degradation import Degradation, Degraded
+from .depth import DepthOfField
 from .holes import Holes
 from .jpeg import Jpeg
 from .noise import Grain, HotPixels, Noise, Photons
@@ -17,6 +18,7 @@ __all__ = [
     "Defocus",
     "Degradation",
     "Degraded",
+    "DepthOfField",
     "Grain",
     "Holes",
     "HotPixels",

@@ -12,11 +12,12 @@ from scipy.ndimage import gaussian_filter
 
 from sfarl_tf.config.tables import Range, bounded
 from sfarl_tf.errors import UsageError
-from sfarl_tf.io.pixels import Array, Window, from_unit, resized, to_unit
+from sfarl_tf.io.pixels import Array, Window, from_unit, interpolated, resized, to_unit
 from sfarl_tf.kernels.convolution import blur
 
 from .blur import Defocus, Shake
 from .camera import Camera, with_soft_colour, without_grain
+from .depth import DepthOfField
 from .jpeg import Jpeg
 from .noise import Grain, HotPixels, Noise, Photons, white
 from .rain import Rain
@@ -47,6 +48,7 @@ class Degraded(NamedTuple):
     noise: Array | None = None  # the noise model that a denoiser is given
     inputs: Mapping[str, Array] = {}  # those of its operator
     streaks: Array | None = None  # what the rain added
+    radii: Array | None = None  # of its defocus at each pixel, if that varies
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,9 @@ class Degradation:
     black: Range = bounded((0.0, 0.0), 0, 0.5)
     gamma: Range = bounded((1.0, 1.0), 0.2, 5)
     saved: Jpeg | None = None  # the clean picture is itself a good JPEG, as most pictures are
+    depth_of_field: DepthOfField | None = None
+    # The camera took it so many times smaller, and it was then enlarged, as by a digital zoom.
+    digital_zoom: Range = bounded((1.0, 1.0), 1, 16)
 
     def __post_init__(self) -> None:
         if self.shake and self.defocus:
@@ -104,10 +109,14 @@ class Degradation:
         `measure` comes after the blur and before the noise, and may change the picture's shape.
         """
         values = self._expose(values, rng)
-        clean, streaks = np.minimum(values, 1), None
+        clean, streaks, radii = np.minimum(values, 1), None, None
+        if self.depth_of_field:
+            power = GAMMA if happens(rng, self.linear_light) else 1
+            values, scene, radii = self.depth_of_field.apply(values, rng, power)
+            clean = np.minimum(scene, 1)
         if self.rain:
-            values = self.rain.apply(clean, rng)
-            streaks = values - clean
+            values = self.rain.apply(dry := np.minimum(values, 1), rng)
+            streaks = values - dry
         if kernel is None and self.lens:
             kernel = self.lens.kernel(rng)
         if kernel is not None:
@@ -116,6 +125,11 @@ class Degradation:
             values = values if power == 1 else values.clip(0) ** (1 / power)
         if happens(rng, self.resharpened):
             values = _sharpened(np.minimum(values, 1), rng)
+        if self.digital_zoom[1] > 1:
+            values = _zoomed(
+                np.minimum(values, 1), zoom := log_uniform(rng, *self.digital_zoom), rng
+            )
+            radii = np.hypot(0 if radii is None else radii, np.full(values.shape[:2], zoom / 2))
         if happens(rng, self.stamped):
             values, clean = _stamped([values, clean], rng)
         if measure:
@@ -130,7 +144,8 @@ class Degradation:
         degraded, sigma = values.astype(np.float32), added.sigma
         if self.noise_stays:
             return Degraded(degraded, clean.astype(np.float32), kernel, sigma)
-        return Degraded(degraded, barred.astype(np.float32), kernel, sigma, added, streaks=streaks)
+        clean = barred.astype(np.float32)
+        return Degraded(degraded, clean, kernel, sigma, added, streaks=streaks, radii=radii)
 
     def _record(self, values: Array, clean: Array, rng: Generator) -> tuple[Array, Array, Added]:
         """Add the noise, rounding and JPEG of a camera. A bar covers `clean` as well."""
@@ -178,6 +193,15 @@ class Degradation:
 def _sharpened(values: Array, rng: Generator) -> Array:
     soft = gaussian_filter(values, rng.uniform(0.7, 1.6), truncate=3, axes=(0, 1))
     return np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
+
+
+def _zoomed(values: Array, factor: float, rng: Generator) -> Array:
+    """Reduce the picture, give it a camera's faint noise and sharpening, and enlarge it again."""
+    small = interpolated(
+        values, (*(round(n / factor) for n in values.shape[:2]), *values.shape[2:])
+    )
+    small = small + white(rng, small.shape) * np.float32(rng.uniform(0, 1.5) / 255)
+    return interpolated(_sharpened(small, rng) if rng.random() < 0.6 else small, values.shape)
 
 
 def _stamped(pictures: list[Array], rng: Generator) -> list[Array]:

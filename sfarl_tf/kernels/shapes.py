@@ -65,12 +65,6 @@ def spreads(kernel: Array) -> list[float]:
     return np.sqrt(variances.clip(0)).tolist()
 
 
-def is_line(kernel: Array) -> bool:
-    """Whether the kernel is straight and one pixel wide, as only a formula gives it."""
-    across, along = spreads(np.abs(kernel))
-    return across < 0.55 and along > 2
-
-
 def disk(radius: float) -> Array:
     """A defocus kernel. Each pixel is weighted by the share of it that the disk covers."""
     check_size(2 * radius)

@@ -1,7 +1,7 @@
 """The Keras model. Start at stage.py. This is the only part of the core that imports TensorFlow."""
 
 from . import backend as backend  # first, since it says why Keras would fail
-from .operators import Blur, Downsample, Identity, Mask, Mosaic, Operator
+from .operators import Blur, Downsample, Identity, Mask, Mosaic, Operator, VaryingBlur
 from .sfarl import SFARL, load_model
 from .stage import Stage, Term
 
@@ -15,5 +15,6 @@ __all__ = [
     "Operator",
     "Stage",
     "Term",
+    "VaryingBlur",
     "load_model",
 ]

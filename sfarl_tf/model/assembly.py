@@ -7,6 +7,7 @@ from tensorflow import Tensor
 
 from sfarl_tf.config.architecture import Architecture, GatedArchitecture, RbfArchitecture
 
+from .defocus.space import DefocusSpace, WienerProjection
 from .gated.blur import BlurObservation, BlurSpace, WienerStart
 from .gated.measured import BackProjection, MeasuredSpace, ResidualTerm
 from .gated.space import HaarSpace
@@ -36,6 +37,9 @@ def assemble(a: Architecture, seed: int = 0, operator: Operator | None = None) -
     if isinstance(a, GatedArchitecture):
         stages = [_gated(a, t, seed, name) for t, name in names.items()]
         estimator = NoiseEstimator(seed, name="noise_estimator") if "noise" in a.inputs else None
+        if a.operator == "defocus":
+            defocus = DefocusSpace(a, seed, name="space")
+            return Parts(defocus, stages, defocus)
         if a.measured:
             space = MeasuredSpace(a, operator or _operator(a), name="space")
             return Parts(space, stages, space, estimator)
@@ -69,9 +73,12 @@ def _gated(a: GatedArchitecture, t: int, seed: int, name: str) -> Stage:
         return Stage(regularizer, quadratic, 0.7, observe=BlurObservation(0.01, 0.01), name=name)
     count, seed = a.fidelity_filters, 2**40 + seed
     if a.measured:
-        parts, channels = (PooledFilters(count, 1, seed), Gate()), a.geometry.channels
+        on_luma, parts = a.operator == "defocus", (PooledFilters(count, 1, seed), Gate())
+        channels = 1 if on_luma else a.geometry.channels
         fidelity = ResidualTerm(*parts, channels=channels) if count else quadratic
-        observe = BackProjection(a.channels, max(a.geometry.scale, 2))
+        observe = (WienerProjection if on_luma else BackProjection)(
+            a.channels, max(a.geometry.scale, 2)
+        )
         return Stage(regularizer, fidelity, 0.7, observe=observe, name=name)
     if not count:
         return Stage(regularizer, quadratic, 0.1, name=name)

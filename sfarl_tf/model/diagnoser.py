@@ -1,8 +1,8 @@
 """A small network that says what is wrong with a picture, how much, and where.
 
-It looks at a bounded number of patches, through the fixed filters of filter_bank.py.
- Each cell of 16 pixels votes, and says how much its votes
-count. So one sharp subject can outvote a soft background, and an empty sky abstains.
+It looks at a bounded number of patches, through the fixed filters of filter_bank.py. Each cell of
+16 pixels votes, and says how much its votes count. So one sharp subject can outvote a soft
+background, and an empty sky abstains.
 """
 
 from typing import Any, NamedTuple
@@ -51,7 +51,8 @@ class Convolution(Layer):
 
     def call(self, x: Tensor) -> Tensor:
         kernel, bias = (tf.cast(w, x.dtype) for w in (self.kernel, self.bias))
-        return tf.nn.bias_add(tf.nn.conv2d(x, kernel, self.stride, "SAME"), bias)
+        padding = "SAME" if self.stride == 1 else "VALID"
+        return tf.nn.bias_add(tf.nn.conv2d(x, kernel, self.stride, padding), bias)
 
 
 @serializable
@@ -156,8 +157,10 @@ def sampled(image: Tensor) -> Tensor:
 
 
 def _patches(sample: Tensor) -> Tensor:
-    rows = tf.reshape(sample, [-1, PATCH, length(sample, 2) // PATCH, PATCH * 3])
-    return tf.reshape(tf.transpose(rows, [0, 2, 1, 3]), [-1, PATCH, PATCH, 3])
+    down, across = (length(sample, axis) // PATCH for axis in (1, 2))
+    rows = tf.reshape(sample, [length(sample, 0) * down, PATCH, across, PATCH * 3])
+    count = length(sample, 0) * down * across  # OpenVINO cannot work it out from a -1
+    return tf.reshape(tf.transpose(rows, [0, 2, 1, 3]), [count, PATCH, PATCH, 3])
 
 
 def _exposure_features(seconds: Tensor) -> Tensor:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import skimage.data
-from helpers import SHAKE, shaken
+from helpers import SHAKE, at_night, shaken
 from scipy import ndimage, signal
 
 from sfarl_tf import Restorer
@@ -83,9 +83,22 @@ def test_a_straight_shake_is_found(length, degrees):
     assert signal.correlate(found.kernel, truth).max() > 0.95 * np.sum(truth**2)
 
 
-def test_a_soft_lens_is_measured(camera):
-    lens = fit_lens(shaken(camera, gaussian(2.2))[0].astype("f"), 10)
-    assert lens.rings < 0.1 and lens.sigma == pytest.approx(2.2, rel=0.2)
+def test_a_soft_lens_is_not_taken_for_a_disk(camera):
+    assert fit_lens(shaken(camera, gaussian(2.2))[0].astype("f"), 10).rings < 0.1
+
+
+def test_at_night_the_kernel_is_read_from_the_lights():
+    blurred, _ = at_night()
+    found = find_blur(Photograph.within(blurred), doubt=-1)
+    likeness = signal.correlate(found.kernel, SHAKE).max() / np.linalg.norm(found.kernel)
+    assert found.streak and likeness > 0.85 * np.linalg.norm(SHAKE)
+
+
+def test_another_estimator_is_tried_if_the_picture_is_known_to_be_shaken(camera, monkeypatch):
+    monkeypatch.setitem(ESTIMATORS, "l0", lambda blurred, size: np.ones((1, 1)))
+    blurred = Photograph.within(shaken(camera)[0])
+    assert find_blur(blurred).refusal
+    assert find_blur(blurred, doubt=-0.1).size == pytest.approx(15, rel=0.2)
 
 
 def test_a_region_gets_its_own_kernel(camera):

@@ -7,7 +7,7 @@ import pytest
 import tensorflow as tf
 from helpers import largest_difference, one_line, photo
 from PIL import Image
-from scipy import signal
+from scipy import ndimage, signal
 
 from sfarl_tf import (
     SFARL,
@@ -20,8 +20,10 @@ from sfarl_tf import (
     SfarlError,
     Stage,
     Term,
+    VaryingBlur,
     load_model,
 )
+from sfarl_tf.kernels import disk
 from sfarl_tf.model.stage import quadratic
 
 RNG = np.random.default_rng(0)
@@ -42,12 +44,23 @@ class Strips(Operator):
 
 
 STRIPS = Strips(np.ones((3, 2)) + np.eye(3, 2), every=3)
+VARYING = VaryingBlur([0, 1.5, 4])
 CHAIN = Mask() @ Mosaic() @ Downsample(2) @ Blur()
 
 
 @pytest.mark.parametrize(
     "operator",
-    [Identity(), Blur(KERNEL), Blur(), Downsample(3), Mask(), Mosaic("gbrg"), STRIPS, CHAIN],
+    [
+        Identity(),
+        Blur(KERNEL),
+        Blur(),
+        Downsample(3),
+        Mask(),
+        Mosaic("gbrg"),
+        VARYING,
+        STRIPS,
+        CHAIN,
+    ],
     ids=lambda operator: type(operator).__name__,
 )
 def test_the_adjoint_is_the_transposed_matrix(operator):
@@ -68,6 +81,13 @@ def test_blur_is_scipys_convolution():
     expected = convolved(X[1, ..., 2]) / convolved(np.ones(X.shape[1:3]))
     for result in (Blur(KERNEL).apply(X), Blur().apply(X, KERNEL[None, ..., None])):
         assert largest_difference(result.numpy()[1, ..., 2], expected) < 1e-5
+
+
+def test_a_varying_blur_is_a_weighted_sum_of_scipys_convolutions():
+    weights, plane = RNG.random((2, 12, 24, 3), "f"), X[1, ..., 2]
+    blurs = np.dstack([plane, *(ndimage.convolve(plane, disk(r)) for r in (1.5, 4))])
+    result = VARYING.apply(X, weights).numpy()[1, ..., 2]
+    assert largest_difference(result, np.sum(weights[1] * blurs, 2)) < 1e-5
 
 
 @pytest.mark.parametrize("scale", [2, 3, 4])

@@ -16,6 +16,7 @@ from sfarl_tf.degradations import (
     Camera,
     Defocus,
     Degradation,
+    DepthOfField,
     Holes,
     Jpeg,
     Noise,
@@ -34,12 +35,14 @@ PHOTONS = Degradation(photons=Photons(count=(50, 50)))
 RAIN = Degradation(rain=Rain(kinds=("bright",)))
 SHAKE = Degradation(shake=Shake((17, 17)), noise=Noise((2, 2)))
 DISK = Degradation(defocus=Defocus((5, 5)), noise=Noise((2, 2)), jpeg=Jpeg((80, 80)))
+DEPTH = MixEntry(depth_of_field=DepthOfField((2, 6), 0), noise=Noise((1, 1)))
 BICUBIC = MixEntry(reduction=Reduction())
 WEB = MixEntry(reduction=Reduction((0.4, 0.4)), noise=Noise((3, 3)), jpeg=Jpeg((70, 70)))
 FLOORS = {
     "deblur": (SHAKE, 8.2),
     "deblur-exact": (SHAKE, 9.0),
     "defocus": (DISK, 5.2),
+    "defocus-varying": (DEPTH, 0.0),
     "denoise": (WHITE, 11.6),
     "denoise-colour": (CAMERA, 6.2),
     "denoise-colour-large": (WHITE, 12.0),
@@ -66,7 +69,9 @@ def gain(name):
     sample = degradation.apply(clean, np.random.default_rng(1), measure=measure)
     given = {"sigma": 255 * sample.sigma} if degradation is WHITE else {"kernel": sample.kernel}
     restored = Restorer(name)(sample.degraded, **given, **sample.inputs)
-    return psnr(restored, clean) - psnr(interpolated(sample.degraded, clean.shape), clean)
+    return psnr(restored, sample.clean) - psnr(
+        interpolated(sample.degraded, clean.shape), sample.clean
+    )
 
 
 @pytest.mark.parametrize("name", RESTORERS)

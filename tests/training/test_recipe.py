@@ -10,7 +10,8 @@ from sfarl_tf.config.keras_file import read_architecture
 from sfarl_tf.config.shipped import shipped
 from sfarl_tf.training.recipe import read_recipe
 
-RECIPES = [ROOT / f"recipes/{name}.toml" for name in (*shipped(), "noise-estimator")]
+ESTIMATORS = "noise-estimator", "defocus-estimator"
+RECIPES = [ROOT / f"recipes/{name}.toml" for name in (*shipped(), *ESTIMATORS)]
 RECIPES += sorted((ROOT / "recipes/paper").iterdir())
 
 

@@ -38,6 +38,7 @@ Drawing = Literal[
     "railings",
     "reeds",
     "star-trails",
+    "sand",
 ]
 FINER = 2  # shapes are drawn larger and then reduced, to soften their edges
 

@@ -1,4 +1,4 @@
-"""Drawings of what is easily taken for rain or for shake, over a photograph `ground` [S, S, 3]."""
+"""Drawings of what is easily taken for rain, shake or noise, over a `ground` [S, S, 3]."""
 
 from collections.abc import Callable
 
@@ -157,6 +157,30 @@ def _star_trails(ground: Array, rng: Generator) -> Array:
     return (1 - land) * (sky + trails * (1 - sky)) + land * ground * log_uniform(rng, 0.02, 0.7)
 
 
+def _sand(ground: Array, rng: Generator) -> Array:
+    """Sand, plaster and asphalt. Unlike film grain, their grains cast shadows and vary in size."""
+    shape, size = ground.shape[:2], log_uniform(rng, 0.3, 0.9)
+    grains = [rng.standard_normal(shape, np.float32) for _ in range(3)]
+    grains = [
+        ndimage.gaussian_filter(x, size * n) * n for x, n in zip(grains, (1, 1, 2.5), strict=True)
+    ]
+    relief = grains[0] + rng.uniform(0.2, 0.8) * grains[2]
+    lit = np.tensordot(rng.normal(size=2), np.gradient(relief), 1)
+    light = lit / lit.std() * rng.uniform(0.3, 1) + grains[1] / grains[1].std() * rng.uniform(
+        0.4, 1
+    )
+    specks = (rng.random(shape) < log_uniform(rng, 0.003, 0.05)) * rng.normal(-1, 2, shape)
+    light += ndimage.gaussian_filter(specks, rng.uniform(0.5, 1)) * rng.uniform(2, 7)
+    light *= np.exp(rng.uniform(0.03, 0.3) * smooth_field(rng, shape, log_uniform(rng, 10, 80)))
+    ripples = _fibres(
+        _flow(len(ground), rng, rng.uniform(0, np.pi), 5), rng, 40, log_uniform(rng, 4, 20)
+    )
+    light = log_uniform(rng, 0.04, 0.25) * light + log_uniform(rng, 0.01, 0.08) * ripples
+    sand = rng.uniform(0.3, 0.8) * np.sort(rng.uniform(0.65, 1, 3))[::-1] * (1 + light)[..., None]
+    cover = _region(len(ground), rng, 0.9, 1) if rng.random() < 0.4 else 1
+    return ground + cover * (sand - ground)
+
+
 LOOKALIKES: dict[str, Callable[[Array, Generator], Array]] = {
     "fur": _fur,
     "waterfall": _waterfall,
@@ -166,4 +190,5 @@ LOOKALIKES: dict[str, Callable[[Array, Generator], Array]] = {
     "railings": _railings,
     "reeds": _reeds,
     "star-trails": _star_trails,
+    "sand": _sand,
 }

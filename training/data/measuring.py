@@ -28,6 +28,8 @@ def measure_for(entry: MixEntry, a: Architecture, operator: Any = None) -> Measu
         return lambda values, rng: (reduction.apply(values, a.geometry.scale, rng), {})
     if a.operator == "mask" and (entry.holes or a.task == "inpaint" or operator):
         return lambda values, rng: _masked(values, entry.holes or Holes(), rng)
+    if a.operator == "defocus":  # the model estimates its own blur
+        return None
     if a.measured and operator is None:
         raise UsageError("only training can apply this model's operator; name a function")
     return from_function(lambda x, rng: _applied(operator, x, rng)) if a.measured else None

@@ -32,6 +32,8 @@ class MixEntry(Degradation):
     holes: Holes | None = None  # for the operator "mask"
     function: str | None = None  # the user's own, as "module:name"; it comes before the noise
     scenery: Scenery = Scenery()  # noqa: RUF009
+    # The chance that the model is given the drawn shake, and the picture gets the distorted one.
+    idealised: float = bounded(0.0, 0, 1)
     restored_by: str | None = None  # the diagnoser is shown this model's result
 
 

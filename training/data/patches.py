@@ -217,7 +217,8 @@ class Patches:
         drawn = degradation.lens.kernel(rng)
         other = with_kernel_error(drawn, rng.uniform(*degradation.kernel_error), rng)
         # Defocus is given by a formula, and it is the lens that departs from that.
-        return (other, drawn) if degradation.defocus else (drawn, other)
+        swapped = degradation.defocus or happens(rng, degradation.idealised)
+        return (other, drawn) if swapped else (drawn, other)
 
     def validation(self) -> list[Degraded]:
         """Return the middle of each scene, degraded alike in every run; three times for a mix."""

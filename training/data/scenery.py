@@ -1,5 +1,6 @@
 """What a scene may have that is no fault of the photograph: fog, lamps, and a soft background."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,8 @@ class Scenery:
 
 def _at_night(scene: Array, rng: Generator) -> Array:
     """Darken the scene, and light lamps: some in rows, and some on its brightest points."""
-    (height, width, channels), count = scene.shape, round(log_uniform(rng, 2, 70))
+    height, width, channels = scene.shape
+    count = math.ceil(log_uniform(rng, 1.5, 70) * min(height * width / 256**2, 1))
     places = rng.uniform(0, 1, (count, 2))
     if rng.random() < 0.4:
         places = rng.random(2) + np.linspace(-0.6, 0.6, count)[:, None] * [rng.normal(0, 0.3), 1]

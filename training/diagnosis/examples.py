@@ -146,6 +146,8 @@ def _restored(entry: MixEntry, sample: Degraded, rng: Generator) -> tuple[Array,
     values = sample.degraded
     if task != "deblur":
         return restore(values[None])[0].numpy(), [2] if task == "derain" else [0, 1]
+    if entry.depth_of_field:
+        return restore(values[None])[0].numpy(), [0, 1, 3, 4]
     assert sample.kernel is not None and entry.lens
     kernel = with_kernel_error(sample.kernel, rng.uniform(*entry.kernel_error), rng)
     kernel, plane = on_canvas(kernel, entry.lens.side + 8), luma(values)[..., None]

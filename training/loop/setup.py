@@ -15,6 +15,7 @@ from sfarl_tf.config.diagnosis import PATCH
 from sfarl_tf.errors import UsageError, naming
 from sfarl_tf.io.pairing import pictures_in
 from sfarl_tf.model import SFARL, Operator, implementations, load_model
+from sfarl_tf.model.defocus.space import DefocusSpace
 from sfarl_tf.model.diagnoser import Diagnoser
 from sfarl_tf.model.noise.estimator import CELL
 from sfarl_tf.model.sfarl import load_any
@@ -25,6 +26,7 @@ from ..data.patches import Patches
 from ..data.scenes import Scene, find_scenes, hold_out, lined_up
 from ..diagnosis import learning
 from ..diagnosis.examples import Examples
+from ..estimators.learning import PARTS, EstimatorValidation, learn
 from ..losses import WeightedSum
 from ..optimizers.muon import Muon
 from ..optimizers.soap import Soap
@@ -32,7 +34,6 @@ from ..recipe import Recipe, Schedule, names_code
 from ..self_supervised.patches import NoisyPatches, examples
 from ..self_supervised.pieces import read_pieces
 from ..self_supervised.validation import BlindValidation
-from . import noise_estimator
 from .devices import has_bfloat16
 from .validation import Validation
 
@@ -71,12 +72,14 @@ def prepare(recipe: Recipe) -> Setup:
         model = _new_model(recipe)
     if recipe.data.kernels and not model.architecture.blurred:
         raise UsageError("kernels are given, but this model takes none; the deblur task does")
-    if recipe.noise_estimator:
-        weights = _estimator_of(load_model(recipe.noise_estimator)).get_weights()
-        _estimator_of(model).set_weights(weights)
-    compile_model(model, recipe.schedule)
-    if recipe.schedule.part == "noise-estimator":
+    sources = recipe.noise_estimator, recipe.defocus_estimator
+    for part, source in zip(PARTS, sources, strict=True):
+        if source:
+            weights = _estimator_of(load_model(source), part).get_weights()
+            _estimator_of(model, part).set_weights(weights)
+    if recipe.schedule.part in PARTS:
         return _for_estimator(model, scenes, held or scenes[:4], recipe)
+    compile_model(model, recipe.schedule)
 
     errors: list[Any] = [None, None]
     if recipe.estimates:
@@ -88,22 +91,29 @@ def prepare(recipe: Recipe) -> Setup:
     return Setup(model, training, partial(Validation, model, judged), files)
 
 
-def _estimator_of(model: SFARL) -> Any:
+def _estimator_of(model: SFARL, part: str = "noise-estimator") -> Any:
+    if part == "defocus-estimator":
+        if not isinstance(model.space, DefocusSpace):
+            raise UsageError('only a model with operator = "defocus" has a defocus estimator')
+        return model.space.estimator
     if model.noise_estimator is None:
         raise UsageError('only a gated model with noise = "estimated" has a noise estimator')
     return model.noise_estimator
 
 
 def _for_estimator(model: SFARL, scenes: list[Scene], held: list[Scene], recipe: Recipe) -> Setup:
-    _estimator_of(model)
-    if recipe.data.patch % CELL:
-        raise UsageError(f"data.patch must be a multiple of {CELL} for the noise estimator")
-    training, judged = (
-        noise_estimator.Mosaics(part, recipe, model.architecture) for part in (scenes, held)
+    estimator, (examples, errors) = (
+        _estimator_of(model, part := recipe.schedule.part),
+        PARTS[part],
     )
-    validation = partial(noise_estimator.EstimatorValidation, model, judged)
+    if recipe.data.patch % CELL:
+        raise UsageError(f"data.patch must be a multiple of {CELL} for an estimator")
+    estimator.trainable = True
+    compile_model(model, recipe.schedule)
+    training, judged = (examples(part, recipe, model.architecture) for part in (scenes, held))
+    validation = partial(EstimatorValidation, partial(errors, estimator), judged)
     files = [scene.clean for scene in (*scenes, *held)]
-    return Setup(model, training, validation, files, noise_estimator.learn)
+    return Setup(model, training, validation, files, partial(learn, estimator, errors))
 
 
 def _for_diagnoser(recipe: Recipe) -> Setup:

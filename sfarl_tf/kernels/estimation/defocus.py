@@ -1,4 +1,4 @@
-"""Missed focus, from the dark rings that a disk leaves in the spectrum; and a lens's softness."""
+"""Missed focus, from the dark rings that a disk leaves in the spectrum."""
 
 from typing import NamedTuple
 
@@ -13,19 +13,12 @@ BAND = 0.012, 0.42  # cycles a pixel
 
 
 class Lens(NamedTuple):
-    """The disk and the Gaussian that best explain a spectrum.
-
-    Evidence is the log of a ratio of errors, so that 0 is none.
-    """
-
-    radius: float
-    rings: float  # the evidence for that disk, over any blur that leaves no rings
-    sigma: float
-    softness: float  # the evidence for that Gaussian, over no blur
+    radius: float  # of the disk that best explains a spectrum
+    rings: float  # the log of how much better it does so than any blur that leaves no rings
 
 
 def fit_lens(plane: Array, most: float) -> Lens:
-    """Fit a disk, of a radius up to `most`, and a Gaussian to the plane's spectrum."""
+    """Fit a disk, of a radius up to `most`, to the plane's spectrum."""
     frequency, profile = _radial_profile(plane)
     radii = np.geomspace(LEAST_RADIUS, max(most, 2 * LEAST_RADIUS), 160)
     x = 2 * np.pi * radii[:, None] * frequency
@@ -37,11 +30,9 @@ def fit_lens(plane: Array, most: float) -> Lens:
         np.exp(-((x[::5] / 4.5) ** 6)),  # an enlarged picture
         np.ones_like(x[:1]),
     ]
-    disks, bells, *others, sharp = (_errors(gains, frequency, profile) for gains in families)
-    ringless = min(errors.min() for errors in (bells, *others, sharp))
-    radius, sigma = radii[disks.argmin()], radii[::4][bells.argmin()] / 3
-    rings, softness = np.log([ringless / disks.min(), sharp.min() / bells.min()])
-    return Lens(*map(float, (radius, rings, sigma, softness)))
+    disks, *ringless = (_errors(gains, frequency, profile) for gains in families)
+    rings = np.log(min(errors.min() for errors in ringless) / disks.min())
+    return Lens(float(radii[disks.argmin()]), float(rings))
 
 
 def _radial_profile(plane: Array) -> tuple[Array, Array]:

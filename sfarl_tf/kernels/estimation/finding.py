@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,11 +10,12 @@ from scipy import special
 from sfarl_tf.config.tables import suggestion
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.shapes import MAX_SIZE, disk, gaussian, is_round, motion, spreads
+from sfarl_tf.kernels.shapes import MAX_SIZE, disk, is_round, motion, spreads
 
 from .additions import LEAST_SIDE
 from .blind import ESTIMATORS, core, estimate_shake
-from .defocus import Lens, fit_lens
+from .defocus import fit_lens
+from .light_streaks import Streak, best_streak
 from .photograph import Photograph
 from .pyramid import point
 from .straight import Line, fit_line
@@ -37,12 +37,13 @@ _GIVE = "--kernel gives one"
 
 
 class Blur(NamedTuple):
-    kind: Literal["shake", "defocus", "softness", "none"]
+    kind: Literal["shake", "defocus", "none"]
     kernel: Array
-    size: float  # pixels: a shake's length, a disk's radius, or a Gaussian's σ
+    size: float  # pixels: a shake's length, or a disk's radius
     odds: float  # the log odds that undoing it gives a better picture
     refusal: str | None = None  # why the kernel was rejected
     rough: bool = False  # an estimator's kernel, and not a formula's
+    streak: bool = False  # a light has drawn it
 
     def facts(self) -> dict[str, str | float]:
         confidence = round(float(special.expit(self.odds)), 3)
@@ -60,7 +61,11 @@ def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0
 def find_blur(
     photo: Photograph, size: int | None = None, estimator: str = "l0", doubt: float = 0.0
 ) -> Blur:
-    """Return a kernel that passes verification. `doubt` is added to the log odds that it needs."""
+    """Return a kernel that passes verification. `doubt` is added to the log odds that it needs.
+
+    A `doubt` below zero says that the picture is known to be shaken. Then, if the usual candidates
+    fail, the streaks of its lights and the other estimators are tried.
+    """
     if estimator not in ESTIMATORS:
         hint = suggestion(estimator, ESTIMATORS)
         raise UsageError(f"no estimator is named {estimator!r}: {hint}")
@@ -69,7 +74,7 @@ def find_blur(
     if min(photo.pixels.shape[:2]) < LEAST_SIDE:
         return _none(f"it is under {LEAST_SIDE} pixels, too small to estimate a kernel; {_GIVE}")
     best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
-    for blur in _candidates(photo, size, estimator):
+    for blur in _candidates(photo, size, estimator, doubt < 0):
         best = blur if blur.odds > best.odds else best
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + max(doubt, 0)):
             break
@@ -82,7 +87,9 @@ def _none(refusal: str, odds: float = -np.inf) -> Blur:
     return Blur("none", point(1), 0.0, odds, refusal)
 
 
-def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator[Blur]:
+def _candidates(
+    photo: Photograph, size: int | None, estimator: str, shaken: bool
+) -> Iterator[Blur]:
     """Yield a fitted kernel of each kind, with log odds calibrated on benchmarks/blur_cases.py."""
     shorter = min(photo.pixels.shape[:2])
     bound = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
@@ -93,8 +100,8 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     if math.prod(photo.pixels.shape[:2]) > 3 * plane.size:
         regions.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
 
-    def shake(most: int) -> Blur | None:
-        kernel = estimate_shake(plane, most, estimator)
+    def shake(most: int, name: str = estimator) -> Blur | None:
+        kernel = estimate_shake(plane, most, name)
         if spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6:
             return None
         odds = np.mean([_shake_odds(seen, kernel) for seen in regions])
@@ -110,11 +117,14 @@ def _candidates(photo: Photograph, size: int | None, estimator: str) -> Iterator
     narrow = [] if size or bound < 45 else [bound // 3]
     if (wide := shake(bound)) and narrow and wide.odds > SURE and _span(wide.kernel) > FULL * bound:
         wide = max(wide, shake(bound // 2) or wide, key=lambda blur: blur.odds)
-    yield from filter(None, chain([wide], map(shake, narrow)))
+    yield from filter(None, [wide])
+    streak = best_streak(photo.lights(), bound) if shaken else None
+    if streak and (odds := _streak_odds(streak)) > SURE:
+        yield Blur("shake", streak.kernel, _length(streak.kernel), odds, streak=True)
+    yield from filter(None, map(shake, narrow))
     yield from straight
-    if lens.sigma > 0.9 * LEAST_SPREAD and (size is None or 7 * lens.sigma < size):
-        odds = min(_softness_odds(seen, lens) for seen in regions)
-        yield Blur("softness", gaussian(lens.sigma), lens.sigma, odds)
+    others = [name for name in ("xu-jia", "l0", "cho-lee") if shaken and name != estimator]
+    yield from filter(None, (shake(bound, name) for name in others))
 
 
 def _shake_odds(plane: Array, kernel: Array) -> float:
@@ -129,9 +139,10 @@ def _shake_odds(plane: Array, kernel: Array) -> float:
     return 6.2 + matching + 84 * phase - ringing - 7.9 * e.sparsity
 
 
-def _softness_odds(plane: Array, lens: Lens) -> float:
-    e, softness = examine(plane, gaussian(lens.sigma)), min(lens.softness, 2.5)
-    return -11.2 + 4.1 * min(e.spectral_match, 1.6) + 1.7 * softness - 1.4 * e.overshoot
+def _streak_odds(streak: Streak) -> float:
+    """Burnt-out lights defeat the other checks. But several bright ones must agree on the shape."""
+    tests = 100 * (streak.agreement - 0.925), 25 * (streak.fit - 0.22), 6 * np.log(streak.contrast)
+    return float(min(*tests, 5))
 
 
 def _as_straight(line: Line, regions: list[Array]) -> Blur:
@@ -143,8 +154,11 @@ def _as_straight(line: Line, regions: list[Array]) -> Blur:
 def _as_estimated(kernel: Array, odds: float) -> Blur:
     if is_round(kernel, tolerance=0.45):  # a real lens's disk may leave no clear rings
         return Blur("defocus", kernel, 2 * spreads(kernel)[1], odds)
-    length = np.ptp(np.argwhere(kernel > 0.1 * kernel.max()), axis=0) + 1
-    return Blur("shake", kernel, float(length.max()), odds, rough=True)
+    return Blur("shake", kernel, _length(kernel), odds, rough=True)
+
+
+def _length(kernel: Array) -> float:
+    return float(_span(kernel > 0.1 * kernel.max()))
 
 
 def _span(kernel: Array) -> int:

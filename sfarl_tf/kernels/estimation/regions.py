@@ -25,7 +25,7 @@ def refined(plane: Array, blur: Blur) -> Array:
     """Return this region's own kernel if the evidence favours it, or else the picture's."""
     side = len(blur.kernel)
     part = plane[best_region(plane, max(WINDOW, 5 * side))]
-    if blur.kind == "softness" or part.std() < LEAST_CONTRAST or min(part.shape) < 3 * side:
+    if blur.streak or part.std() < LEAST_CONTRAST or min(part.shape) < 3 * side:
         return blur.kernel
     if blur.kind == "defocus":
         lens = fit_lens(part, 2 * blur.size)

@@ -22,9 +22,23 @@ def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window
         for x in (down * down, across * across, down * across)
     )
     weaker_direction = a + b - np.hypot(a - b, 2 * c)
-    centre = np.unravel_index(weaker_direction.argmax(), small.shape)
+    return _round_the_peak(weaker_direction, stride, side, pixels.shape)
+
+
+def most_lights(pixels: Array, side: int) -> Window:
+    """Find the region with the most small things that are far brighter than their surroundings."""
+    if max(pixels.shape[:2]) <= side:
+        return WHOLE
+    small = luma(to_unit(pixels[::4, ::4]))
+    lights = ndimage.white_tophat(small * small, 5) ** 2
+    density = ndimage.uniform_filter(lights, side // 4, mode="constant")
+    return _round_the_peak(density, 4, side, pixels.shape)
+
+
+def _round_the_peak(merit: Array, stride: int, side: int, shape: tuple[int, ...]) -> Window:
+    centre = np.unravel_index(merit.argmax(), merit.shape)
     top, left = (
         max(min(int(middle) * stride - side // 2, n - side), 0)
-        for middle, n in zip(centre, pixels.shape, strict=False)
+        for middle, n in zip(centre, shape, strict=False)
     )
     return np.s_[top : top + side, left : left + side]

@@ -34,7 +34,7 @@ class Spectrum(NamedTuple):
         return self.real * self.real + self.imag * self.imag
 
 
-def _waves(a: Tensor, b: Tensor, period: int | Tensor) -> tuple[Tensor, Tensor]:
+def waves(a: Tensor, b: Tensor, period: int | Tensor) -> tuple[Tensor, Tensor]:
     """cos and sin of 2π·aᵢ·bⱼ / period. The product is reduced first, to keep its precision."""
     n = tf.cast(period, tf.float32)
     product = tf.expand_dims(tf.cast(a, tf.float32), 1) * tf.cast(b, tf.float32)
@@ -54,8 +54,8 @@ class Fourier:
     def __init__(self, height: int | Tensor, width: int | Tensor) -> None:
         self.height, self.width = height, width
         self.rows, self.columns = tf.range(height), tf.range(width // 2 + 1)
-        self.down = _waves(self.rows, self.rows, height)
-        self.across = _waves(tf.range(width), self.columns, width)
+        self.down = waves(self.rows, self.rows, height)
+        self.across = waves(tf.range(width), self.columns, width)
         # Each column but the first, and an even width's last, stands for its mirror image too.
         v, w = tf.cast(self.columns, tf.float32), tf.cast(width, tf.float32)
         self.area = tf.cast(height * width, tf.float32)
@@ -64,7 +64,7 @@ class Fourier:
         # |∂x|² + |∂y|², from 0 to 8: photographs' power falls as its inverse.
         one = tf.constant([1])
         self.roughness = (
-            4 - 2 * _waves(self.rows, one, height)[0] - 2 * _waves(one, self.columns, width)[0]
+            4 - 2 * waves(self.rows, one, height)[0] - 2 * waves(one, self.columns, width)[0]
         )
 
     def forward(self, x: Tensor) -> Spectrum:
@@ -76,6 +76,6 @@ class Fourier:
 
     def of_kernel(self, kernel: Tensor, height: int | Tensor, width: int | Tensor) -> Spectrum:
         """The spectrum of a small kernel centred at ((height − 1) // 2, (width − 1) // 2)."""
-        down = _waves(self.rows, tf.range(height) - (height - 1) // 2, self.height)
-        across = _waves(tf.range(width) - (width - 1) // 2, self.columns, self.width)
+        down = waves(self.rows, tf.range(height) - (height - 1) // 2, self.height)
+        across = waves(tf.range(width) - (width - 1) // 2, self.columns, self.width)
         return _transform(kernel, down, across)

@@ -16,7 +16,7 @@ from sfarl_tf.model.borders import from_blocks, length, on_grid, to_blocks
 from sfarl_tf.model.layer import Layer, serializable
 from sfarl_tf.model.noise.conditioning import MAPS, noise_maps
 from sfarl_tf.model.operators import Identity, Operator
-from sfarl_tf.model.stage import Measurement, Problem, Term
+from sfarl_tf.model.stage import Linear, Measurement, Problem, Term
 
 from .space import analysis
 from .term import convolve
@@ -32,9 +32,16 @@ class MeasuredProblem(Problem):
     """`y` is the first state. The degraded picture is `measured`, and A is `measure`."""
 
     measured: Tensor
-    measure: Measurement
+    measure: Linear
     space: "MeasuredSpace"
     synthesis: Any  # from a state to x, before any last step
+
+
+class Observation(NamedTuple):
+    y: Tensor
+    measure: Linear
+    first: Tensor  # the first estimate of x, in blocks
+    maps: Tensor | None  # the conditioning, on the state's grid
 
 
 @serializable
@@ -47,18 +54,19 @@ class MeasuredSpace(Layer):
         self.state_shape = None, None, None, a.width
         kept = analysis(a.channels, self.block)
         self.analysis = np.pad(kept, [(0, 0), (0, a.width - kept.shape[1])]).astype("f")
+        # The conditioning is the noise model, or else which pixels the operator sees.
+        self.maps = MAPS if a.noise == "estimated" else len(kept) * bool(a.geometry.inputs)
 
     def build(self, input_shape: Any) -> None:
-        a, (depth, width) = self.architecture, self.analysis.shape
+        depth, width = self.analysis.shape
         self.synthesis = self.add_value("synthesis", np.zeros((1, 1, width, depth)))
-        # The conditioning is the noise model, or else which pixels the operator sees.
-        maps = MAPS if a.noise == "estimated" else depth * bool(a.geometry.inputs)
-        self.mixture = self.add_value("mixture", np.zeros((1, 1, maps, width))) if maps else None
+        mixture = np.zeros((1, 1, self.maps, width))
+        self.mixture = self.add_value("mixture", mixture) if self.maps else None
 
     def call(self, problem: MeasuredProblem) -> Tensor:
         return problem.y
 
-    def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> MeasuredProblem:
+    def observe(self, inputs: dict[str, Tensor]) -> Observation:
         a, y = self.architecture, inputs["image"]
         size = a.geometry.size_of_x(length(y, 1), length(y, 2))
         like = tf.ones([length(y, 0), *size, a.channels])
@@ -69,10 +77,15 @@ class MeasuredSpace(Layer):
         first = self.operator.start(y, **given)
         seen = measure.adjoint(measure.apply(like)) if given or first is None else None
         first = self.blocks(_filled(measure.adjoint(y), seen) if first is None else first)
+        if "noise" in inputs:
+            return Observation(y, measure, first, noise_maps(inputs["noise"], y, 1))
+        return Observation(y, measure, first, 1 - self.blocks(seen) if given else None)
 
+    def pose(self, inputs: dict[str, Tensor], periodic: bool = False) -> MeasuredProblem:
+        a, (y, measure, first, maps) = self.architecture, self.observe(inputs)
+        size = a.geometry.size_of_x(length(y, 1), length(y, 2))
         state = tf.nn.bias_add(self.into_state(first, self.analysis), -0.5 * self.analysis.sum(0))
         if self.mixture is not None:
-            maps = noise_maps(inputs["noise"], y, 1) if "noise" in inputs else 1 - self.blocks(seen)
             memory = (np.arange(a.width) >= 4 * a.channels).astype("f")
             state += self.into_state(maps, self.mixture * (3 * memory))
         weights = np.linalg.pinv(self.analysis) + SYNTHESIS_GAIN * self.synthesis

@@ -2,5 +2,6 @@
 
 from .builtin import Blur, Downsample, Identity, Mask, Mosaic
 from .operator import Operator
+from .varying import VaryingBlur
 
-__all__ = ["Blur", "Downsample", "Identity", "Mask", "Mosaic", "Operator"]
+__all__ = ["Blur", "Downsample", "Identity", "Mask", "Mosaic", "Operator", "VaryingBlur"]

@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 import skimage.data
-from helpers import SHAKE, largest_difference, load, photo, save, shaken
+from helpers import LAMPS, SHAKE, at_night, largest_difference, load, photo, save, shaken
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from skimage.color import rgb2ycbcr
 from skimage.restoration import wiener
 
-from sfarl_tf import Restorer, kernels
+from sfarl_tf import Restorer, kernels, restore
 from sfarl_tf.metrics import psnr, score
 
 
@@ -59,19 +59,15 @@ def in_colour(kernel):
 def sharp_picture(kind):
     scene, (rows, columns) = photo(256, 256), np.indices((256, 256))
     dots = np.cos(rows + columns) + np.cos(rows - columns) + scene[..., 1] / 64 > 2
-    soft = ndimage.gaussian_filter(scene, (4, 4, 0))
     return {
         "photograph": scene,
         "windows": np.tile(scene[100:121, 90:107], (12, 15, 1)),
         "rows of text": lettered(np.full_like(scene, 255), "total 1,024.00 paid\n" * 12, (9, 0), 0),
         "halftone": dots.astype(np.uint8) * 255,
-        "shallow focus": np.where((np.hypot(rows - 90, columns - 95) < 60)[..., None], scene, soft),
     }[kind]
 
 
-@pytest.mark.parametrize(
-    "kind", ["photograph", "windows", "rows of text", "halftone", "shallow focus"]
-)
+@pytest.mark.parametrize("kind", ["photograph", "windows", "rows of text", "halftone"])
 def test_a_sharp_picture_is_copied_and_the_reason_given(kind, tmp_path, sfarl):
     source = save(sharp_picture(kind), tmp_path / "a.png")
     assert "it is left as it is: " in sfarl("deblur", source, "-o", tmp_path / "b.png").err
@@ -86,6 +82,60 @@ def test_defocus_is_found_and_reported(tmp_path, sfarl):
     assert (entry["model"], entry["blur"]["kind"]) == ("defocus", "defocus")
     assert entry["blur"]["size"] == pytest.approx(4, abs=0.2) and entry["blur"]["confidence"] > 0.9
     assert psnr(load(tmp_path / "b.png") / 255, clean / 255) > psnr(blurred / 255, clean / 255) + 3
+
+
+def test_deblur_sharpens_a_soft_background_and_restore_leaves_it(tmp_path, sfarl):
+    (soft, clean), (rows, columns) = in_colour(kernels.disk(4)), np.indices((292, 322))
+    distance = np.hypot(rows - 90, columns - 95)
+    shallow = np.where(distance[..., None] < 70, clean, soft)
+    source, report = save(shallow, tmp_path / "a.png"), tmp_path / "r.json"
+    sfarl("deblur", source, "-o", tmp_path / "b.png", "--report", report)
+    [entry], result = json.loads(report.read_text())["files"], load(tmp_path / "b.png")
+    assert (entry["model"], entry["blur"]["kind"]) == ("defocus-varying", "varying")
+    before, after = (
+        psnr(x[distance > 85] / 255, clean[distance > 85] / 255) for x in (soft, result)
+    )
+    assert after > before + 3 and psnr(result[distance < 55] / 255, clean[distance < 55] / 255) > 38
+    np.testing.assert_array_equal(restore(shallow), shallow)
+
+
+def test_a_subject_that_moved_comes_to_no_harm():
+    moved, clean = in_colour(kernels.motion(15, 10))
+    scene = clean.copy()
+    scene[30:170, 30:170] = moved[30:170, 30:170]
+    result = Restorer("defocus-varying")(scene)
+    assert psnr(result / 255, clean / 255) > psnr(scene / 255, clean / 255) - 0.1
+
+
+def test_a_result_is_not_harmed_by_a_second_run():
+    blurred, clean = in_colour(kernels.disk(4))
+    once = (deblur := Restorer.for_task("deblur"))(blurred)
+    for again in (restore, deblur):
+        assert psnr(again(once) / 255, clean / 255) > psnr(once / 255, clean / 255) - 0.2
+
+
+def test_at_night_a_lamps_trail_becomes_a_point():
+    blurred, clean = at_night()
+    result = Restorer.for_task("deblur")(blurred)
+    before, after = ((x.min(2) > 170).sum() / len(LAMPS) for x in (blurred, result))
+    assert after < before / 2
+    assert score(result, clean, True).psnr > score(blurred, clean, True).psnr + 3
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
+def test_a_linear_sky_keeps_its_level_its_nebula_and_its_flux(dtype):
+    rng, stars = np.random.default_rng(0), np.zeros((120, 120, 1))
+    stars[15::30, 15::30, 0] = np.geomspace(2e4, 5e5, 16).reshape(4, 4)
+    nebula = 80 * np.exp(-((np.indices((120, 120)) - 60) ** 2).sum(0) / 1500)[..., None]
+    sky = nebula + np.array([1500, 1900, 1300])
+    counts = sky + ndimage.gaussian_filter(stars, (1.5, 1.5, 0)) + rng.normal(0, 25, sky.shape)
+    unit = 1 if dtype == np.uint16 else 65535
+    result = Restorer("deblur")((counts / unit).astype(dtype), kernel="gaussian:1") * float(unit)
+    empty = ndimage.maximum_filter(stars[..., 0], 15) == 0
+    assert abs(ndimage.uniform_filter(result - sky, (9, 9, 1))[::30, ::30]).max() < 15
+    assert (result - sky).min() > -5 * 25 and np.std((result - sky)[empty]) < 27
+    assert (result - sky).sum() == pytest.approx(3 * stars.sum(), rel=0.08)
+    assert (result - sky > 500).sum() < 0.75 * (counts - sky > 500).sum()
 
 
 def test_a_frame_and_a_date_stamp_stay_as_they_are():

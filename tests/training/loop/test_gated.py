@@ -6,7 +6,10 @@ import tensorflow as tf
 from helpers import inputs_for, load, noisy, photo, save, small_model
 
 from sfarl_tf import SFARL, load_model, load_pairs
+from sfarl_tf.kernels import disk
+from sfarl_tf.kernels.convolution import blur
 from sfarl_tf.model import implementations
+from sfarl_tf.model.operators.varying import RADII
 from sfarl_tf.training.data import drawings
 from sfarl_tf.training.data.mix import MixEntry, choose
 from sfarl_tf.training.loop.setup import prepare
@@ -159,3 +162,21 @@ def test_the_noise_estimator_learns_from_the_noise_that_was_added(tmp_path, sfar
     pictures = np.stack([noisy(photo(), sigma) / 255 for sigma in (8, 32)])
     found = 255 * np.sqrt(3) * load_model(tmp_path / "m.keras").estimate_noise(pictures)[:, 4]
     np.testing.assert_allclose(found, [8, 32], 0.35)
+
+
+def test_the_defocus_estimator_learns_the_radii_that_were_drawn(tmp_path, sfarl):
+    for number in range(3):
+        save(photo(96, 96, 40 * number), tmp_path / f"photos/{number}.png")
+    (tmp_path / "r.toml").write_text(
+        'task = "deblur"\n[model]\nterm = "gated"\noperator = "defocus"\nstages = 1\n'
+        '[data]\nphotos = "photos"\npatch = 32\nbatch = 4\n'
+        "[degradation.depth_of_field]\nlayers = 0\nradius = [1, 6]\n"
+        '[schedule]\npart = "defocus-estimator"\noptimizer = "muon"\nlearning_rate = 0.01\n'
+        "steps = 80"
+    )
+    assert sfarl("train", tmp_path / "r.toml", "-o", tmp_path / "m.keras").status == 0
+    plane = photo()[..., 1] / np.float32(255)
+    planes = np.stack([plane, blur(plane, disk(4)).astype("f")])[..., None]
+    chances = load_model(tmp_path / "m.keras").space.estimator(np.rint(255 * planes) / 255)
+    sharp, soft = (chances.numpy() @ RADII).mean((1, 2))
+    assert soft == pytest.approx(4, abs=1.3) and sharp < soft - 1.5

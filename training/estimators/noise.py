@@ -1,6 +1,5 @@
 """Training a denoiser's noise estimator on the noise that was really added."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,13 @@ from tensorflow import Tensor
 
 from sfarl_tf.degradations import Degraded
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.model import SFARL, implementations
-from sfarl_tf.model.noise.estimator import OFFSET
+from sfarl_tf.model.noise.estimator import OFFSET, NoiseEstimator
 from sfarl_tf.noise.noise_model import JPEG, SIZE
 
 from ..data.mix import MixEntry
 from ..data.noise_models import plausible_prior, true_model
 from ..data.reuse import ReusedPatches
 
-VALIDATION_SAMPLES = 480
 # An error counts in proportion to σ plus this much: more for 8 bits, whose rounding hides the rest.
 TOLERANCE, DEEP_TOLERANCE = 0.7 / 255, 0.15 / 255
 IMPORTANCE = np.array([1.5, 1, 0.7, 0.8] * 3 + [2.5, 2], np.float32)
@@ -55,41 +52,16 @@ class Mosaics(ReusedPatches):
         return picture, plausible_prior(sigma, quality, rng), noise, tolerances
 
 
-def _errors(model: SFARL, batch: Any) -> tuple[Tensor, Tensor]:
+def errors(estimator: NoiseEstimator, batch: Any) -> tuple[Tensor, Tensor]:
     """Return each sample's mean error, as the log of a ratio; and its loss."""
     pictures, priors, truth, tolerances = batch
-    logs = model.noise_estimator.logs(pictures, priors)
+    logs = estimator.logs(pictures, priors)
     # Below zero, an estimate is right for a picture with no noise, however far below it lies.
     logs = tf.where(truth > 0, logs, tf.nn.relu(logs))
     estimate = OFFSET * (tf.exp(tf.nn.relu(logs)) - 1)
-    errors = abs(tf.math.log((estimate + tolerances) / (truth + tolerances)))
+    wrong = abs(tf.math.log((estimate + tolerances) / (truth + tolerances)))
     # The square makes a doubtful estimate fall between its two readings, and not jump from one to
     # the other. The last term has a gradient even where the estimate is far below zero.
-    losses = errors + 0.5 * errors**2 + 0.2 * abs(logs - tf.math.log(1 + truth / OFFSET))
+    losses = wrong + 0.5 * wrong**2 + 0.2 * abs(logs - tf.math.log(1 + truth / OFFSET))
     weights = IMPORTANCE / IMPORTANCE.sum()
-    return tf.reduce_sum(errors * weights, 1), tf.reduce_sum(losses * weights, 1)
-
-
-def learn(model: SFARL, batch: Any) -> tuple[Tensor]:
-    """One optimizer step. Returns the batch's loss, as this replica's share."""
-    variables = model.noise_estimator.trainable_variables
-    with implementations.using(implementations.fastest()), tf.GradientTape() as tape:
-        loss = tf.nn.compute_average_loss(_errors(model, batch)[1])
-    model.descend_gradients(tape.gradient(loss, variables), variables)
-    return (loss,)
-
-
-class EstimatorValidation:
-    """The mean error in dB, negated so that higher is better, as for a PSNR."""
-
-    def __init__(self, model: SFARL, held: Mosaics) -> None:
-        self.seconds, self._batch = 0.0, held.held_out(VALIDATION_SAMPLES)
-        self._errors = tf.function(lambda batch: _errors(model, batch)[0], autograph=False)
-
-    def follow_focus(self) -> None:
-        """The estimator has no stages to train one by one."""
-
-    def score(self) -> tuple[float, None]:
-        began, error = time.monotonic(), float(np.mean(self._errors(self._batch)))
-        self.seconds = time.monotonic() - began
-        return -20 * error / np.log(10), None
+    return tf.reduce_sum(wrong * weights, 1), tf.reduce_sum(losses * weights, 1)

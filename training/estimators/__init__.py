@@ -1,0 +1,1 @@
+"""Training the estimators of noise and of defocus, on what was really drawn."""
