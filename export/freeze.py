@@ -3,6 +3,7 @@
 import shutil
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +48,8 @@ def export_model(
         model: A Keras model, a `.keras` file, or the name of a shipped model.
         path: A `.onnx` or `.tflite` file, or else a folder for a SavedModel.
         stages: Cut the model after this stage.
-        size: For TFLite, a fixed height and width, as its GPU delegate needs.
-        kernel_size: For TFLite, a fixed side for a blur model's kernel.
+        size: A fixed height and width, as OpenCV's `dnn` and TFLite's GPU delegate need.
+        kernel_size: With `size`, a fixed side for a blur model's kernel.
         float16: For TFLite, store the weights at half size.
         strips: For ONNX with RBF terms, loop over strips that fit a CPU's cache.
         description: A line for the metadata.
@@ -73,6 +74,7 @@ def export_model(
         if noise_input and "noise" not in a.inputs:
             raise UsageError("only a model with a noise estimator can have a noise input")
     metadata = Metadata.of(a, description, noise_input)
+    metadata = replace(metadata, size=f"{size[1]}x{size[0]}") if size else metadata
     probes = signature.probes(source, metadata.inputs, size, kernel_size)
     # The reference runs on the CPU: a recent GPU multiplies in TF32, whose error exceeds the
     # tolerance.
@@ -90,7 +92,7 @@ def export_model(
             from . import to_onnx
 
             # Accept a variant at half the tolerance, since other pictures may differ more.
-            for graph in to_onnx.variants(source, metadata, strips):
+            for graph in to_onnx.variants(source, metadata, strips, size and probes[0]):
                 draft.write_bytes(graph)
                 if (error := difference(to_onnx.runner(draft))) <= TOLERANCE / 2:
                     break
@@ -138,8 +140,10 @@ def _check_call(
     kind, blurred = path.suffix.lower(), "kernel" in model.architecture.inputs
     if not all(np.isfinite(weight).all() for weight in model.get_weights()):
         raise SfarlError("not written: the model's weights hold NaN or infinity")
-    if kind != ".tflite" and (size or kernel_size or float16):
-        raise UsageError("a fixed size and float16 are for .tflite files")
+    if kind not in (".onnx", ".tflite") and (size or kernel_size):
+        raise UsageError("a fixed size is for .onnx and .tflite files")
+    if kind != ".tflite" and float16:
+        raise UsageError("float16 is for .tflite files")
     if (size and size[0] * size[1] > MOST_PIXELS) or (kernel_size or 0) > MAX_SIZE:
         raise UsageError(
             f"the limits are {MOST_PIXELS / 1e6:g} megapixels, and a kernel of {MAX_SIZE}"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import onnx
 import onnxruntime
 
@@ -14,31 +15,61 @@ from sfarl_tf.model import SFARL
 from sfarl_tf.model.diagnoser import Diagnoser
 
 from . import onnx_diagnoser, onnx_gated, onnx_measured, onnx_rbf
+from .onnx_fixed import fixed
 
 
-def variants(model: SFARL | Diagnoser, metadata: Metadata, strips: bool) -> Iterator[bytes]:
-    """Yield the file's bytes in several forms, from the smallest and fastest to the most exact."""
+def variants(
+    model: SFARL | Diagnoser, metadata: Metadata, strips: bool, fixed_like: dict[str, Array] | None
+) -> Iterator[bytes]:
+    """Yield the file's bytes in several forms, from the smallest and fastest to the most exact.
+
+    With `fixed_like`, the file takes only inputs of those shapes.
+    """
     a = model.architecture
     if isinstance(model, Diagnoser):
         graphs = onnx_diagnoser.variants(model)
     elif a.term == "rbf":
-        graphs = onnx_rbf.variants(model, strips)
+        graphs = onnx_rbf.variants(model, strips and not fixed_like)
     else:
         graphs = (onnx_measured if a.measured else onnx_gated).variants(model, metadata.inputs)
     for graph in graphs:
         proto = graph.model(metadata.inputs, metadata.outputs, a)
+        if fixed_like:
+            proto = fixed(proto, {k: x.shape for k, x in _channels_first(fixed_like).items()})
+        _with_explicit_pads(proto.graph)
         proto.producer_name, proto.producer_version = "sfarl-tf", __version__
         onnx.helper.set_model_props(proto, metadata.to_strings())
         onnx.checker.check_model(proto, full_check=True)
         yield proto.SerializeToString()
 
 
+def _with_explicit_pads(graph: onnx.GraphProto) -> None:
+    """onnxruntime's Core ML provider takes a convolution only if it has `pads`."""
+    for node in graph.node:
+        given = {a.name: onnx.helper.get_attribute_value(a) for a in node.attribute}
+        if node.op_type != "Conv" or "pads" in given:
+            continue
+        pads = [0] * 4
+        if given.pop("auto_pad", b"") == b"SAME_UPPER":
+            if max(given.get("strides", [1])) > 1:
+                continue  # they depend on the picture's size
+            spans = np.subtract(given["kernel_shape"], 1) * given.get("dilations", 1)
+            pads = [*(spans // 2).tolist(), *(spans - spans // 2).tolist()]
+        node.ClearField("attribute")
+        node.attribute.extend(
+            map(onnx.helper.make_attribute, ["pads", *given], [pads, *given.values()])
+        )
+
+
+def _channels_first(inputs: dict[str, Array]) -> dict[str, Array]:
+    return {name: x.transpose(0, 3, 1, 2) if x.ndim == 4 else x for name, x in inputs.items()}
+
+
 def runner(path: Path) -> Callable[[dict[str, Array]], Array]:
     session = onnxruntime.InferenceSession(path.read_bytes(), providers=["CPUExecutionProvider"])
 
     def run(inputs: dict[str, Any]) -> Array:
-        feed = {k: x.transpose(0, 3, 1, 2) if x.ndim == 4 else x for k, x in inputs.items()}
-        result = session.run(None, feed)[0]
+        result = session.run(None, _channels_first(inputs))[0]
         return result.transpose(0, 2, 3, 1) if result.ndim == 4 else result
 
     return run

@@ -1,9 +1,15 @@
 """Each exported format, run as a stranger would run it."""
 
+import sys
+from importlib import import_module
+
 import numpy as np
 import onnxruntime
 import tensorflow as tf
 from ai_edge_litert.interpreter import Interpreter
+
+sys.modules["openvino_telemetry"] = None  # or the import would report to its makers
+openvino = import_module("openvino").Core()
 
 
 def run_onnx(path, inputs):
