@@ -38,7 +38,13 @@ def _folded(proto: onnx.ModelProto) -> onnx.ModelProto:
     options.log_severity_level = 3
     with ascii_scratch() as folder:
         options.optimized_model_filepath = str(folder / "folded.onnx")
-        onnxruntime.InferenceSession(proto.SerializeToString(), options, ["CPUExecutionProvider"])
+        # OpenCV 4 gives garbage for a 1×1 convolution that has taken in its padding.
+        onnxruntime.InferenceSession(
+            proto.SerializeToString(),
+            options,
+            ["CPUExecutionProvider"],
+            disabled_optimizers=["Pad_Fusion"],
+        )
         return onnx.load(folder / "folded.onnx")
 
 

@@ -67,19 +67,23 @@ class AutoRestorer:
         self._kinds, self._insisted = frozenset(kinds), frozenset(insist)
         self._strength, self._dry_run = strength, dry_run
         own: dict[str, Any] = {"denoise": {"luminance": luminance, "colour": colour}}
-        self._restorers = {
-            name: Restorer.for_task(name, **own.get(name, {}), **options)
+        self._options = {
+            name: own.get(name, {}) | options
             for name, task in TASKS.items()
             if self._kinds & set(task.kinds)
         }
+        self._restorers: dict[str, Restorer] = {}
+        self.workers = self._restorer(next(iter(self._options))).workers  # this checks the options
 
-    @property
-    def workers(self) -> int:
-        return next(iter(self._restorers.values())).workers
+    def _restorer(self, task: str) -> Restorer:
+        """Most folders never need most of the models, so each is opened on first use."""
+        if task not in self._restorers:
+            self._restorers.setdefault(task, Restorer.for_task(task, **self._options[task]))
+        return self._restorers[task]
 
     def noise_of(self, picture: Picture, hints: Hints) -> Array | None:
-        denoiser = self._restorers.get("denoise")
-        return denoiser.noise_of(picture, hints) if denoiser else None
+        denoises = "denoise" in self._options
+        return self._restorer("denoise").noise_of(picture, hints) if denoises else None
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         # A stack's frames must all be treated alike, so they are only denoised.
@@ -110,7 +114,7 @@ class AutoRestorer:
                 return [self._run("denoise", picture, earlier)]
             # The estimator settles a doubt, but it would take what is left of rain for noise.
             doubtful = seen and possible(seen, "noise") and not steps
-            if (doubtful or _shares_noise(hints)) and "denoise" in self._restorers:
+            if (doubtful or _shares_noise(hints)) and "denoise" in self._options:
                 return [self._run("denoise", picture, replace(earlier, kinds=self._kinds))]
             return []
 
@@ -126,7 +130,7 @@ class AutoRestorer:
 
     def _run(self, task: str, picture: Picture, hints: Hints) -> Restored:
         insist = bool(self._insisted.intersection(TASKS[task].kinds))
-        return self._restorers[task].treat(picture, replace(hints, insist=insist))
+        return self._restorer(task).treat(picture, replace(hints, insist=insist))
 
     def _findings(
         self, seen: Diagnosis | None, found: list[str], steps: list[Restored]

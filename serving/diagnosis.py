@@ -117,7 +117,11 @@ def _run(pixels: Array, prior: tuple[float, ...]) -> dict[str, Any]:
     values = to_unit(pixels).clip(0, 1)
     image = np.broadcast_to(np.moveaxis(np.atleast_3d(values), 2, 0), (1, 3, *values.shape[:2]))
     feed = {"image": np.ascontiguousarray(image), "prior": np.array([prior], np.float32)}
-    found = {name: x[0] for name, x in zip(OUTPUTS, _session().run(OUTPUTS, feed), strict=True)}
+    options = onnxruntime.RunOptions()
+    if min(pixels.shape[:2]) < 2 * LEAST_VIEW:  # after the last view, its memory goes back
+        options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
+    results = _session().run(OUTPUTS, feed, options)
+    found = {name: x[0] for name, x in zip(OUTPUTS, results, strict=True)}
     return found | {"sample": values[::2, ::2].copy()}
 
 
@@ -125,5 +129,4 @@ def _run(pixels: Array, prior: tuple[float, ...]) -> dict[str, Any]:
 def _session() -> Any:
     """One thread of the CPU is enough. With no threads of its own, it also survives a fork."""
     data, options = read_bytes(shipped()["diagnose"]), devices.options(devices.ON_CPU, 1)
-    options.enable_cpu_mem_arena = False  # its memory goes back before the picture is restored
     return onnxruntime.InferenceSession(data, options, devices.ON_CPU)

@@ -35,10 +35,11 @@ def test_python_examples(script, model, tmp_path):
 def test_the_demo(tmp_path):
     command = [sys.executable, ROOT / "examples/demo.py", tmp_path]
     said = subprocess.check_output(command, text=True, stderr=subprocess.STDOUT)
-    for words in ("galaxies.png: noise", "clock.png: shake of 37 pixels", "before-and-after.png"):
+    for words in ("restore.png: shake of 37 pixels", "before-and-after.png"):
         assert words in said
+    assert "left as it is" not in said and len(list((tmp_path / "after").glob("*.png"))) == 6
     # The clock is round again.
-    rows, columns = np.nonzero(load(tmp_path / "after/clock.png") > 180)
+    rows, columns = np.nonzero(load(tmp_path / "after/restore.png") > 180)
     assert np.ptp(columns) == pytest.approx(np.ptp(rows), rel=0.08)
 
 

@@ -157,10 +157,8 @@ def sampled(image: Tensor) -> Tensor:
 
 
 def _patches(sample: Tensor) -> Tensor:
-    down, across = (length(sample, axis) // PATCH for axis in (1, 2))
-    rows = tf.reshape(sample, [length(sample, 0) * down, PATCH, across, PATCH * 3])
-    count = length(sample, 0) * down * across  # OpenVINO cannot work it out from a -1
-    return tf.reshape(tf.transpose(rows, [0, 2, 1, 3]), [count, PATCH, PATCH, 3])
+    rows = tf.reshape(sample, [-1, PATCH, length(sample, 2) // PATCH, PATCH * 3])
+    return tf.reshape(tf.transpose(rows, [0, 2, 1, 3]), [-1, PATCH, PATCH, 3])
 
 
 def _exposure_features(seconds: Tensor) -> Tensor:

@@ -36,9 +36,11 @@ def test_opencv_and_openvino_agree_with_onnxruntime(name):
     expected, shapes = session.run(None, feed)[0], {key: x.shape for key, x in feed.items()}
     settled = fixed(onnx.load(shipped()[name]), shapes).SerializeToString()
     exact = {"EXECUTION_MODE_HINT": "ACCURACY"}
+    # OpenVINO cannot follow the diagnoser's count of patches at a free size.
+    graph = openvino.read_model(settled if name == "diagnose" else shipped()[name])
     for result in (
         in_opencv(settled, feed, session.get_outputs()[0].name),
-        openvino.compile_model(shipped()[name], "CPU", exact)(feed)[0],
+        openvino.compile_model(graph, "CPU", exact)(feed)[0],
     ):
         assert largest_difference(result, expected) < 0.1 / 255
 

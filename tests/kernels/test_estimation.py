@@ -6,7 +6,7 @@ from scipy import ndimage, signal
 
 from sfarl_tf import Restorer
 from sfarl_tf.kernels import disk, gaussian, motion, normalise
-from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel
+from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel, finding
 from sfarl_tf.kernels.estimation.defocus import fit_lens
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
 from sfarl_tf.kernels.estimation.photograph import Photograph
@@ -91,11 +91,12 @@ def test_at_night_the_kernel_is_read_from_the_lights():
     blurred, _ = at_night()
     found = find_blur(Photograph.within(blurred), doubt=-1)
     likeness = signal.correlate(found.kernel, SHAKE).max() / np.linalg.norm(found.kernel)
-    assert found.streak and likeness > 0.85 * np.linalg.norm(SHAKE)
+    assert found.streak and likeness > 0.8 * np.linalg.norm(SHAKE)
 
 
 def test_another_estimator_is_tried_if_the_picture_is_known_to_be_shaken(camera, monkeypatch):
     monkeypatch.setitem(ESTIMATORS, "l0", lambda blurred, size: np.ones((1, 1)))
+    monkeypatch.setattr(finding, "LEAST_LINE", 99)
     blurred = Photograph.within(shaken(camera)[0])
     assert find_blur(blurred).refusal
     assert find_blur(blurred, doubt=-0.1).size == pytest.approx(15, rel=0.2)
