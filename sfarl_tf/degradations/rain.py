@@ -40,6 +40,8 @@ LONG = Streaks((40, 170), (0.4, 1.0), (0.05, 0.35), (0.01, 0.15), 0.9, 0.6)
 DRIPS = Streaks((3, 12), (0.5, 1.3), (0.1, 0.6), (0.003, 0.04), 0.6, 0.5)
 SPRAY = Streaks((4, 22), (0.3, 0.9), (0.04, 0.55), (0.3, 2.5), 0.6, 0.6, misty=True)
 FLAKES = Streaks((3, 14), (0.7, 1.8), (0.1, 0.7), (0.03, 0.9), 0.4, 0.7)
+TORRENT = Streaks((70, 220), (0.4, 1.1), (0.05, 0.25), (0.8, 2.2), 0.9, 0.6, misty=True)
+SNOW = Streaks((7, 26), (1.0, 2.6), (0.1, 0.5), (0.4, 1.8), 0.4, 0.7)
 AT_LENS = Streaks((40, 170), (0.5, 1.0), (0.15, 0.8), (0.002, 0.015), 0.5, 0.3, (2, 9))
 # Which layers a kind of rain has, and how often.
 KINDS = {
@@ -50,8 +52,10 @@ KINDS = {
     "deep": [(VEIL, 0.8), (LONG, 0.7), (FAR, 0.2), (DRIPS, 0.2), (AT_LENS, 0.4)],
     "downpour": [(SPRAY, 1.0), (LONG, 0.25), (DRIPS, 0.3), (SHEETS, 0.2)],
     "sleet": [(FLAKES, 1.0), (FAR, 0.6), (SHEETS, 0.3)],
+    "torrent": [(TORRENT, 1.0), (VEIL, 0.3)],
+    "snow": [(SNOW, 1.0), (FLAKES, 0.7), (SPRAY, 0.4)],
 }
-Kind = Literal["light", "dense", "bright", "soft", "deep", "downpour", "sleet"]
+Kind = Literal["light", "dense", "bright", "soft", "deep", "downpour", "sleet", "torrent", "snow"]
 
 
 @dataclass(frozen=True)

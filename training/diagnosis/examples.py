@@ -101,7 +101,7 @@ class Examples(ReusedPatches):
                 x - ndimage.uniform_filter(x, round(9 * sizes[0])) for x in (streaks, scene)
             )
             # Busy texture hides faint rain.
-            present[2] = _above(_rms(streaks), np.hypot(WET, 0.7 * np.median(abs(scene))), 4)
+            present[2] = _above(_rms(streaks), np.hypot(WET, 0.5 * np.median(abs(scene))), 4)
             cells[..., 0] = _above(np.sqrt(ndimage.uniform_filter(streaks**2, 24).clip(0)), WET, 4)
         if sample.kernel is not None:
             kind, least = (3, SHAKEN) if entry.shake else (4, SOFT)
