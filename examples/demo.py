@@ -1,8 +1,8 @@
 """Each command's result beside its input, at full size: python demo.py [FOLDER]
 
 scikit-image ships these pictures. NASA's astronaut, SpaceX's rocket and Stéfan van der Walt's clock
-are in the public domain, and his cat and Rachel Michetti's coffee are CC0. The clock was taken with
-a moving camera. The others are degraded here.
+are in the public domain. His cat, Rachel Michetti's coffee and Lav Varshney's cameraman are CC0.
+The clock was taken with a moving camera. The others are degraded here.
 """
 
 import sys
@@ -13,7 +13,7 @@ import skimage.data
 from PIL import Image, ImageDraw
 
 from sfarl_tf.cli import main
-from sfarl_tf.degradations import Camera, Degradation, Holes, Jpeg, Noise, Rain, Shake
+from sfarl_tf.degradations import Camera, Degradation, Holes, Noise, Rain, Shake
 from sfarl_tf.io.pixels import Array, from_unit, to_unit
 
 SIDE, GAP = 212, 8
@@ -43,10 +43,13 @@ def panel(command: str, pixels: Array, left: int, top: int, *options: str) -> Im
 
 astronaut, cat, coffee = skimage.data.astronaut(), skimage.data.chelsea(), skimage.data.coffee()
 mask = (
-    Holes(("scratches",), (2, 5), (0.15, 0.15)).mask(*cat.shape[:2], np.random.default_rng(0)) > 0
+    Holes(("scratches",), (2, 5), (0.15, 0.15)).mask(
+        len(cat), cat.shape[1], np.random.default_rng(0)
+    )
+    > 0
 )
 Image.fromarray(mask).save(folder / "mask.png")
-small = np.asarray(Image.fromarray(astronaut).reduce(2))
+small = np.asarray(Image.fromarray(skimage.data.camera()).resize((128, 128)))
 panels = [
     panel("restore", skimage.data.clock(), 100, 40),
     panel("denoise", degraded(astronaut, Degradation(camera=Camera((0.02, 0.02)))), 120, 20),
@@ -57,7 +60,7 @@ panels = [
         170,
     ),
     panel("derain", degraded(skimage.data.rocket(), Degradation(rain=Rain(("bright",)))), 220, 150),
-    panel("upscale", degraded(small, Degradation(jpeg=Jpeg((75, 75)))), 170, 630, "--scale", "4"),
+    panel("upscale", small, 150, 60, "--scale", "4"),
     panel(
         "inpaint",
         cat | 255 * mask[..., None].astype(np.uint8),

@@ -50,7 +50,7 @@ def export_model(
         stages: Cut the model after this stage.
         size: A fixed height and width, as OpenCV's `dnn` and TFLite's GPU delegate need.
         kernel_size: With `size`, a fixed side for a blur model's kernel.
-        float16: For TFLite, store the weights at half size.
+        float16: For TFLite, store the weights at half size. For ONNX, run gated terms in float16.
         strips: For ONNX with RBF terms, loop over strips that fit a CPU's cache.
         description: A line for the metadata.
         noise_input: Let a model that estimates the noise return its "estimate", and take a "noise"
@@ -86,15 +86,15 @@ def export_model(
             errors = [np.abs(run(p) - e).max() for p, e in zip(probes, expected, strict=True)]
         return 255 * float(np.max(errors))
 
-    slow = None
+    slow, tolerance = None, FLOAT16_TOLERANCE if float16 else TOLERANCE
     with naming(path), atomic(path) as draft:
         if kind == ".onnx":
             from . import to_onnx
 
             # Accept a variant at half the tolerance, since other pictures may differ more.
-            for graph in to_onnx.variants(source, metadata, strips, size and probes[0]):
+            for graph in to_onnx.variants(source, metadata, strips, size and probes[0], float16):
                 draft.write_bytes(graph)
-                if (error := difference(to_onnx.runner(draft))) <= TOLERANCE / 2:
+                if (error := difference(to_onnx.runner(draft))) <= tolerance / 2:
                     break
         elif kind == ".tflite":
             from . import to_tflite
@@ -112,7 +112,7 @@ def export_model(
                 )
                 error = difference(to_saved_model.runner(scratch / "model", metadata.outputs[0]))
                 shutil.copytree(scratch / "model", draft)
-        if not error <= (FLOAT16_TOLERANCE if float16 else TOLERANCE):
+        if not error <= tolerance:
             raise SfarlError(
                 f"{path}: not written: it differs from Keras by {error:.2f} grey levels"
             )
@@ -142,8 +142,9 @@ def _check_call(
         raise SfarlError("not written: the model's weights hold NaN or infinity")
     if kind not in (".onnx", ".tflite") and (size or kernel_size):
         raise UsageError("a fixed size is for .onnx and .tflite files")
-    if kind != ".tflite" and float16:
-        raise UsageError("float16 is for .tflite files")
+    gated = isinstance(model, SFARL) and model.architecture.term == "gated"
+    if float16 and not (kind == ".tflite" or (kind == ".onnx" and gated)):
+        raise UsageError("float16 is for .tflite files, and for gated terms in .onnx files")
     if (size and size[0] * size[1] > MOST_PIXELS) or (kernel_size or 0) > MAX_SIZE:
         raise UsageError(
             f"the limits are {MOST_PIXELS / 1e6:g} megapixels, and a kernel of {MAX_SIZE}"

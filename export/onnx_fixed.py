@@ -5,6 +5,7 @@ OpenCV's `dnn`, Core ML and most accelerators cannot follow shapes that a graph 
 
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 import onnx
@@ -61,7 +62,7 @@ def _plainer(proto: onnx.ModelProto) -> onnx.ModelProto:
     transposed = cache(lambda name: g.value(constants[name].swapaxes(-1, -2)))
     for node in graph.node:
         x, result, settings = node.input[0], node.output[0], {a.name: a for a in node.attribute}
-        mode = settings["mode"].s.decode() if "mode" in settings else "constant"
+        mode: Any = settings["mode"].s.decode() if "mode" in settings else "constant"
         if node.op_type in ("Squeeze", "Unsqueeze", "Flatten"):
             g("Reshape", x, sizes[result], output=result)
         elif node.op_type == "Pad" and mode != "constant":

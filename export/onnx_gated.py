@@ -25,13 +25,13 @@ from .onnx_graph import Graph, channels_first, shapes
 from .onnx_traced import channels_last, traced
 
 
-def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
+def variants(model: SFARL, inputs: tuple[str, ...], computed: Any) -> Iterator[Graph]:
     """Yield the graph with its weights stored in float16, and then in float32."""
     space, a = model.space, model.architecture
     assert isinstance(space, HaarSpace)
     fourier = _fourier_parts(model) if a.blurred else None
     for stored in (np.float16, np.float32):
-        g = Graph("t", inputs, stored)
+        g = Graph("t", inputs, stored, computed)
         size = g("Shape", "image", start=2)
         if isinstance(space, NoiseSpace):
             image = on_grid(g, size, space.grid)
@@ -128,14 +128,22 @@ def on_grid(g: Graph, size: str, grid: int) -> str:
 
 
 def term(g: Graph, filters: PooledFilters, x: str, weight: Any) -> str:
+    """In float16, only the term's own work is rounded. The state holds the picture, and is not."""
+
     def convolve(x: str, kernel: Any, *bias: Any) -> str:
-        return g("Conv", x, g.weights(kernel), *bias, pads=[len(kernel) // 2] * 4)
+        kernel, pads = channels_first(kernel), [len(kernel) // 2] * 4
+        stored = kernel.astype(g.computed) if half else g.widened(kernel)
+        return g("Conv", x, stored, *(np.asarray(b, g.computed) for b in bias), pads=pads)
 
     (values, gates, back), cell = filters.convolutions(), [filters.pooling] * 2
     if filters.pooling > 1:
         x = g.pool(x, filters.pooling)
-    opening = g("Clip", convolve(x, *gates), 0.0, OPEN)
+    if half := g.computed is np.float16:
+        x = g("Cast", x, to=onnx.TensorProto.FLOAT16)
+    opening = g("Clip", convolve(x, *gates), g.computed(0), g.computed(OPEN))
     x = convolve(g("Mul", convolve(x, *values), opening), weight * back)
+    if half:
+        x = g("Cast", x, to=onnx.TensorProto.FLOAT)
     if filters.pooling > 1:
         x = g("Resize", x, "", np.array([1, 1, *cell], float), mode="linear")
     return x

@@ -44,9 +44,16 @@ class Graph:
     else but float16.
     """
 
-    def __init__(self, prefix: str, inputs: tuple[str, ...] = (), stored: Any = np.float32) -> None:
+    def __init__(
+        self,
+        prefix: str,
+        inputs: tuple[str, ...] = (),
+        stored: Any = np.float32,
+        computed: Any = np.float32,
+    ) -> None:
         self.prefix, self.count = prefix, 0
         self.inputs, self.stored = inputs, stored  # the model's inputs, and its weights' type
+        self.computed = computed  # the type that gated terms work in
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
 
@@ -69,8 +76,12 @@ class Graph:
         return output
 
     def weights(self, kernel: Any) -> str:
-        """Add a Keras kernel as a constant. One stored in float16 is widened at load time."""
-        return self("Cast", channels_first(kernel).astype(self.stored), to=TensorProto.FLOAT)
+        """Add a Keras kernel as a constant."""
+        return self.widened(channels_first(kernel))
+
+    def widened(self, array: Any, output: str = "") -> str:
+        """A constant that is stored in float16 is widened at load time."""
+        return self("Cast", array.astype(self.stored), to=TensorProto.FLOAT, output=output)
 
     def pool(self, x: str, side: int, op: str = "AveragePool") -> str:
         return self(op, x, kernel_shape=[side] * 2, strides=[side] * 2)
@@ -80,7 +91,7 @@ class Graph:
         for constant in other.initializer:
             array = numpy_helper.to_array(constant)
             if array.ndim == 4 and array.dtype == np.float32 and array.size > LARGE:
-                self("Cast", array.astype(self.stored), to=TensorProto.FLOAT, output=constant.name)
+                self.widened(array, constant.name)
             else:
                 self.constants.append(constant)
         nodes = [*self.nodes, *other.node]

@@ -17,11 +17,11 @@ from .onnx_graph import Graph, shapes
 from .onnx_traced import traced
 
 
-def variants(model: SFARL, inputs: tuple[str, ...]) -> Iterator[Graph]:
+def variants(model: SFARL, inputs: tuple[str, ...], computed: Any) -> Iterator[Graph]:
     """Yield the graph with its weights stored in float16, and then in float32."""
     a, converted = model.architecture, _operator_parts(model)
     for stored in (np.float16, np.float32):
-        g, x = Graph("t", inputs, stored), "start"
+        g, x = Graph("t", inputs, stored, computed), "start"
         if model.noise_estimator:
             image = onnx_gated.on_grid(g, g("Shape", "image", start=2), max(a.grid, CELL))
             onnx_noise.noise_in_use(g, model.noise_estimator, image, a.channels)

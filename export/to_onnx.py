@@ -19,7 +19,11 @@ from .onnx_fixed import fixed
 
 
 def variants(
-    model: SFARL | Diagnoser, metadata: Metadata, strips: bool, fixed_like: dict[str, Array] | None
+    model: SFARL | Diagnoser,
+    metadata: Metadata,
+    strips: bool,
+    fixed_like: dict[str, Array] | None,
+    float16: bool,
 ) -> Iterator[bytes]:
     """Yield the file's bytes in several forms, from the smallest and fastest to the most exact.
 
@@ -31,7 +35,9 @@ def variants(
     elif a.term == "rbf":
         graphs = onnx_rbf.variants(model, strips and not fixed_like)
     else:
-        graphs = (onnx_measured if a.measured else onnx_gated).variants(model, metadata.inputs)
+        graphs = (onnx_measured if a.measured else onnx_gated).variants(
+            model, metadata.inputs, np.float16 if float16 else np.float32
+        )
     for graph in graphs:
         proto = graph.model(metadata.inputs, metadata.outputs, a)
         if fixed_like:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class Blur(Task):
         if possible(seen, "shake") or hints.insist or min(pixels.shape[:2]) < LEAST_SIDE:
             treatment = self._with_one_kernel(pixels, seen, hints, opened)
         else:
-            facts = {"blur": {"kind": "none", "size": 0.0, "confidence": 0.0}}
+            facts: dict[str, Any] = {"blur": {"kind": "none", "size": 0.0, "confidence": 0.0}}
             treatment = Treatment(opened(self.models[0]), None, Findings(NONE_FOUND, facts=facts))
         if not treatment.restore and _is_soft(seen, hints):
             treatment = _by_depth(opened(self.models[2]), pixels, seen) or treatment

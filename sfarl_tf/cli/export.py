@@ -5,7 +5,7 @@ import logging
 import re
 from pathlib import Path
 
-from .options import add_import, import_modules, number
+from .options import add_import, choice, import_modules, number
 
 
 def _size(text: str) -> tuple[int, int]:
@@ -21,7 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--stages", type=number(int, 1), metavar="K", help="cut the model after stage K")
     add("--size", type=_size, metavar="WIDTHxHEIGHT", help="fix the input's size")
     add("--kernel-size", type=number(int, 1), help="with --size: fix the kernel's side")
-    add("--float16", action="store_true", help="TFLite: store the weights at half size")
+    add("--precision", **choice("float32", "float16"), default="float32", help="default: float32")
+    add("--float16", action="store_true", help=argparse.SUPPRESS)
     add("--no-strips", action="store_true", help="ONNX with RBF terms: no loops; for a GPU")
     add("--noise-input", action="store_true", help="a denoiser's estimate can be passed to tiles")
     add_import(add)
@@ -40,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
             stages=args.stages,
             size=args.size,
             kernel_size=args.kernel_size,
-            float16=args.float16,
+            float16=args.float16 or args.precision == "float16",
             strips=not args.no_strips,
             description=args.description,
             noise_input=args.noise_input,

@@ -103,4 +103,5 @@ def _outline(thing: Array, rng: Generator) -> Array:
         tones = ndimage.uniform_filter(tones, int(rng.integers(3, 9)))
         field = field + rng.uniform(0.5, 2) * tones / (tones.std() + 1e-3)
     field = field - np.quantile(field[::4, ::4], rng.uniform(0.45, 0.85))
-    return (0.5 + field / (np.hypot(*np.gradient(field)) + 1e-6)).clip(0, 1).astype("f")[..., None]
+    distance: Array = field / (np.hypot(*np.gradient(field)) + 1e-6)  # from the outline, in pixels
+    return (0.5 + distance).clip(0, 1).astype("f")[..., None]

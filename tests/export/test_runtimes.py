@@ -6,7 +6,7 @@ import onnx
 import onnxruntime
 import pytest
 from helpers import SHAKE, inputs_for, largest_difference, noisy, one_line, photo, small_model
-from runtimes import openvino
+from runtimes import openvino, run_onnx
 
 from sfarl_tf.config.shipped import shipped
 from sfarl_tf.export.onnx_fixed import fixed
@@ -60,3 +60,16 @@ def test_a_fixed_size_for_onnx(tmp_path, sfarl):
     # The one other operator is the last step of the box constraint.
     assert {node.op_type for node in onnx.load(path).graph.node} - set(CORE_ML.split()) == {"Min"}
     one_line(sfarl("derain", tmp_path, "-o", tmp_path / "out", "--model", path), "only", "40x24")
+
+
+def test_in_float16_only_the_terms_are_rounded(tmp_path, sfarl):
+    (model := small_model("gated rain")).save(tmp_path / "m.keras")
+    path, inputs = tmp_path / "m.onnx", inputs_for(model)
+    assert sfarl("export", tmp_path / "m.keras", "-o", path, "--precision", "float16").status == 0
+    graph = onnx.shape_inference.infer_shapes(onnx.load(path)).graph
+    types = {value.name: value.type.tensor_type.elem_type for value in graph.value_info}
+    assert {types[n.output[0]] for n in graph.node if n.op_type == "Clip"} == {
+        onnx.TensorProto.FLOAT16
+    }
+    assert types["stage_1"] == onnx.TensorProto.FLOAT
+    assert largest_difference(run_onnx(path, inputs), model(inputs).numpy()) < 1 / 255
