@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from blur_cases import BLURRED, SHARP, made
-from common import Case, blurred, mean_score, pairs, read_all, scores, table
+from common import Case, blurred, mean_score, pairs, read_all, table
 from skimage.registration import phase_cross_correlation
 
 from sfarl_tf import Restorer
@@ -18,7 +18,7 @@ from sfarl_tf.kernels import disk
 from sfarl_tf.metrics import psnr, score
 
 TUNED_ON_ANOTHER = 1  # the seed, which also picks the half of the photographs
-PLAIN_CHANGE = 0.3  # dB
+PLAIN_CHANGE, UNTOUCHED = 0.3, 60.0  # dB
 
 
 def kohler_psnr(restored: Array, clean: Array) -> float:
@@ -45,6 +45,7 @@ def on_benchmarks(data: Path, restore: Restorer) -> Iterator[tuple[str, str, str
     rng, photos = np.random.default_rng(2), read_all(data / "cbsd68/clean")
     for name, cases, aligned in [
         ("Levin", pairs(data / "levin"), True),
+        *((name, pairs(data / name), name == "gopro") for name in ("gopro", "lfdof", "realsr")),
         ("disk7", pairs(data / "disk7"), False),
         *(
             (f"a disk of radius {r}", [blurred(p, disk(r), 1.5, rng) for p in photos[r::9]], False)
@@ -58,8 +59,9 @@ def on_benchmarks(data: Path, restore: Restorer) -> Iterator[tuple[str, str, str
     yield "Köhler's four", *(f"{mean:.2f}" for mean in np.mean(both, 0))  # type: ignore[misc]
     yield from in_frames(restore, [blurred(p, Shake().kernel(rng), 1.5, rng) for p in photos[::9]])
     for name, sharp in ("urban-12", read_all(data / "urban-12")), ("CBSD68", photos):
-        changed = sum(s.psnr < np.inf for s in scores(restore, [Case(p, p, {}) for p in sharp]))
-        yield f"{name}, which is sharp", "", f"{changed} of {len(sharp)} changed"
+        moved = np.minimum([psnr(restore(p) / 255, p / 255) for p in sharp], UNTOUCHED)
+        changed = f"{sum(moved < UNTOUCHED)} of {len(sharp)} are changed"
+        yield f"{name}, which is sharp", f"{UNTOUCHED:.2f}", f"{moved.mean():.2f}: {changed}"
 
 
 def on_synthetic(data: Path, restore: Restorer, count: int) -> Iterator[list[object]]:

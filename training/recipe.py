@@ -94,6 +94,7 @@ class Schedule:
     loss_floor: float = bounded(2.0, 0.001)
     part: Literal["stages", "noise-estimator", "defocus-estimator"] = "stages"  # to train
     steps: int | None = bounded(None, 1)  # of the whole run, in place of the epochs
+    recycle: int = bounded(0, 0)  # dormant filters are drawn anew every so many steps; 0 for never
 
     def __post_init__(self) -> None:
         if not (self.minutes or self.steps or self.greedy_epochs or self.joint_epochs):

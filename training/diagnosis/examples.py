@@ -19,7 +19,7 @@ from sfarl_tf.degradations.ranges import happens, log_uniform
 from sfarl_tf.io.colour import luma
 from sfarl_tf.io.pixels import Array, from_unit, to_unit
 from sfarl_tf.kernels.shapes import on_canvas, spreads
-from sfarl_tf.model import load_model
+from sfarl_tf.model import implementations, load_model
 from sfarl_tf.model.diagnoser import CELLS, Diagnoser
 from sfarl_tf.model.filter_bank import reoriented
 from sfarl_tf.noise.noise_model import VISIBLE
@@ -60,9 +60,9 @@ class Examples(ReusedPatches):
         """The diagnoser's features and prior; then what is present, the sizes, and the cells."""
         prior = plausible_prior(sample.sigma, sample.quality, rng)
         prior = np.append(prior, _exposure(sample.present, rng)).astype(np.float32)
-        blocks, [noise] = (
-            x.numpy() for x in self._features(to_unit(sample.pixels)[None], prior[None])
-        )
+        with implementations.using(implementations.fastest()):
+            features = self._features(to_unit(sample.pixels)[None], prior[None])
+        blocks, [noise] = (x.numpy() for x in features)
         across = len(sample.cells) // CELLS
         cells = sample.cells.reshape(across, CELLS, across, CELLS, -1).swapaxes(1, 2)
         cells = cells.reshape(-1, *cells.shape[2:]).astype(np.float32)

@@ -17,12 +17,12 @@ import tomli_w
 
 from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError
 from sfarl_tf.io.files import sweep_drafts, write_bytes
-from sfarl_tf.model.sfarl import save_model
+from sfarl_tf.model.sfarl import SFARL, save_model
 
 from ..optimizers.soap import Soap
 from ..recipe import Recipe
 from ..resolved import differences, fingerprint, resolved_config, version_1_fingerprints
-from . import checkpoint, devices, limits, schedule, steps
+from . import checkpoint, devices, limits, recycling, schedule, steps
 from .logger import Logger
 from .setup import prepare
 
@@ -144,6 +144,11 @@ class Run:
         state, optimizer = self.state, self.model.optimizer
         if self.recipe.schedule.decay != "none":  # otherwise a callback may steer it
             optimizer.learning_rate = schedule.learning_rate(self.recipe.schedule, phase, state)
+        every = self.recipe.schedule.recycle
+        if every and not state.step % every and self._share_done() < recycling.UNTIL:
+            assert isinstance(self.model, SFARL)
+            inputs = [self.patches.batch(state.step + n)[0] for n in range(3)]
+            recycling.recycle(self.model, inputs, np.random.default_rng(state.step))
         if not state.epoch_step:
             self._callbacks.on_epoch_begin(len(state.log))
         self._callbacks.on_train_batch_begin(state.epoch_step)

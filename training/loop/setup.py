@@ -57,6 +57,9 @@ class Setup(NamedTuple):
 
 
 def prepare(recipe: Recipe) -> Setup:
+    stages = recipe.task != "diagnose" and recipe.schedule.part == "stages"
+    if recipe.schedule.recycle and not (stages and recipe.architecture().term == "gated"):
+        raise UsageError("schedule.recycle is for stages with gated terms")
     if recipe.task == "diagnose":
         return _for_diagnoser(recipe)
     if recipe.data.noisy and recipe.init:

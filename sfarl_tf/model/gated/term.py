@@ -84,10 +84,15 @@ class PooledFilters(Layer):
         return x
 
 
+def may_be_slow(x: Tensor) -> bool:
+    """Without AVX-512, oneDNN's plain convolution is a thousand times slower on a batch of one."""
+    on_cpu = implementations.current.get().on_cpu or tf.executing_eagerly()
+    return x.shape[0] in (1, None) and on_cpu
+
+
 def convolve(x: Tensor, kernel: Tensor) -> Tensor:
     kernel = tf.cast(kernel, x.dtype)
-    if x.shape[0] in (1, None) and (implementations.current.get().on_cpu or tf.executing_eagerly()):
-        # Without AVX-512, oneDNN's plain convolution is a thousand times slower on a batch of one.
+    if may_be_slow(x):
         size = [*(length(x, axis) for axis in range(3)), kernel.shape[3]]
         return tf.nn.conv2d_transpose(x, tf.transpose(kernel[::-1, ::-1], [0, 1, 3, 2]), size, 1)
     return tf.nn.conv2d(x, kernel, 1, "SAME")

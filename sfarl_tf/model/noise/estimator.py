@@ -13,7 +13,7 @@ from tensorflow import Tensor
 
 from sfarl_tf.io.colour import OPPONENT, YCBCR
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.model.gated.term import convolve, orthogonal
+from sfarl_tf.model.gated.term import convolve, may_be_slow, orthogonal
 from sfarl_tf.model.layer import Layer, Shape, serializable
 from sfarl_tf.noise.noise_model import SIZE
 
@@ -67,6 +67,8 @@ class NoiseEstimator(Layer):
 
     def logs(self, image: Tensor, prior: Tensor) -> Tensor:
         """log(1 + σ / OFFSET), which may come out below zero."""
+        if image.shape[0] == 1 and may_be_slow(image):
+            return self.logs(tf.concat([image] * 2, 0), tf.concat([prior] * 2, 0))[:1]
         x = tf.nn.relu(self._layer("features", self._features(image)))
         x = tf.nn.relu(self._layer("merge", x))
         x += tf.nn.relu(self._layer("cell", x))
