@@ -20,7 +20,6 @@ from .task import Findings, Hints, Opener, Task, Treatment
 TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
 LEAST_REGION = 280  # a smaller region has too few edges to estimate a kernel from
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
-SUREST = 0.94  # a diagnosis that is surer of shake excuses no more in a kernel
 SOFT = 0.3  # the chance of defocus, in any part of the frame, from which `deblur` sharpens it
 
 
@@ -97,7 +96,7 @@ class Blur(Task):
 
 def _doubt(seen: Diagnosis) -> float:
     """The less sure the diagnosis is, the better a kernel has to do in verification."""
-    chance = min(seen.chance("shake"), max(seen.confidence["shake"], FOUND["shake"]), SUREST)
+    chance = min(seen.chance("shake"), max(seen.confidence["shake"], FOUND["shake"]), 0.99)
     odds, usual = (p / (1 - p) for p in (max(chance, 1e-6), FOUND["shake"]))
     return math.log(usual / odds)
 

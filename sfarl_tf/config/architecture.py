@@ -31,7 +31,7 @@ class Architecture:
     plane: Plane = "luma"
     noise: Literal["fixed", "given", "estimated", "optional"] = "fixed"
     # What serving may assume of the weights: that they remove rain of the size that we draw.
-    trained_on: Literal["unknown", "rain", "estimated-kernels"] = "unknown"
+    trained_on: Literal["unknown", "rain"] = "unknown"
 
     @staticmethod
     def of(task: str, **options: Any) -> "Architecture":

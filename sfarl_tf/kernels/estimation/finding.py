@@ -63,8 +63,9 @@ def find_blur(
 ) -> Blur:
     """Return a kernel that passes verification. `doubt` is added to the log odds that it needs.
 
-    A `doubt` below zero says that the picture is known to be shaken. Then, if the usual candidates
-    fail, the streaks of its lights and the other estimators are tried.
+    A `doubt` below zero excuses nothing, but says that the picture is known to be shaken. Then, if
+    the usual candidates fail, the streaks of its lights and the other estimators are tried. With
+    minus infinity, the best is returned even if it fails.
     """
     if estimator not in ESTIMATORS:
         hint = suggestion(estimator, ESTIMATORS)
@@ -78,7 +79,7 @@ def find_blur(
         best = blur if blur.odds > best.odds else best
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + max(doubt, 0)):
             break
-    if best.refusal or best.odds > SURE + doubt:
+    if best.refusal or best.odds > SURE + max(doubt, 0) or doubt == -np.inf:
         return best
     return _none(f"no kernel passed verification; --insist uses the best, and {_GIVE}", best.odds)
 
