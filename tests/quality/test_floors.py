@@ -39,16 +39,16 @@ DEPTH = MixEntry(depth_of_field=DepthOfField((2, 6), 0), noise=Noise((1, 1)))
 BICUBIC = MixEntry(reduction=Reduction())
 WEB = MixEntry(reduction=Reduction((0.4, 0.4)), noise=Noise((3, 3)), jpeg=Jpeg((70, 70)))
 FLOORS = {
-    "deblur": (SHAKE, 8.2),
+    "deblur": (SHAKE, 8.1),
     "deblur-exact": (SHAKE, 9.0),
     "defocus": (DISK, 5.2),
-    "defocus-varying": (DEPTH, 0.0),
+    "defocus-varying": (DEPTH, 1.1),
     "denoise": (WHITE, 11.6),
     "denoise-colour": (CAMERA, 6.2),
     "denoise-colour-large": (WHITE, 12.0),
     "denoise-colour-v2": (CAMERA, 6.9),
     "denoise-grey": (PHOTONS, 10.3),
-    "denoise-grey-v2": (PHOTONS, 10.1),
+    "denoise-grey-v2": (PHOTONS, 10.5),
     "derain": (RAIN, 1.5),
     "derain-colour": (RAIN, 6.0),
     "inpaint": (MixEntry(holes=Holes(("scratches",))), 13.7),

@@ -26,7 +26,15 @@ from .estimator import DefocusEstimator
 
 # A Wiener filter's smoothness starts in proportion to the radius, so the first leaves y as it is.
 SMOOTHNESS = 0.012 * np.minimum(RADII, 2.5).astype("f")[:, None, None]
-CHANGE_GAIN = 4.0  # brings what the first filter changed to about the range of the weights
+# The memory is given the first cosines of the weights. None is constant, or it would act as a bias
+# with which the gates could shut for good.
+SUMMARY = (
+    0.3
+    * np.cos(np.outer(np.arange(len(RADII)) + 0.5, [1, 2, 3]) * np.pi / len(RADII), dtype="f")[
+        None, None
+    ]
+)
+CHANGE_GAIN = 4.0  # brings what the first filter changed to about the range of those
 
 
 class _OnLuma(NamedTuple):
@@ -55,14 +63,14 @@ def luma(x: Tensor) -> Tensor:
 
 @serializable
 class DefocusSpace(MeasuredSpace):
-    """Starts from Wiener filters. The memory holds the weights, and what those filters changed."""
+    """Starts from Wiener filters. The memory holds the radii, and what those filters changed."""
 
     operator: VaryingBlur
 
     def __init__(self, architecture: GatedArchitecture, seed: int = 0, **kwargs: Any) -> None:
         super().__init__(architecture, VaryingBlur(), **kwargs)
         self.estimator = DefocusEstimator(seed, name="defocus_estimator")
-        self.maps = len(RADII) + self.block**2
+        self.maps = SUMMARY.shape[3] + self.block**2
 
     def build(self, input_shape: Any) -> None:
         super().build(input_shape)
@@ -76,7 +84,7 @@ class DefocusSpace(MeasuredSpace):
         weights = tf.stop_gradient(self.estimator(y := luma(image)))
         measure = _OnLuma(self.operator, weights, smoothness, self.architecture.channels)
         change = measure.inverse(y) - y
-        cells = self.blocks(weights)[..., : len(RADII)]
+        cells = self.blocks(tf.nn.conv2d(weights, SUMMARY, 1, "VALID"))[..., : SUMMARY.shape[3]]
         maps = tf.concat([cells, CHANGE_GAIN * self.blocks(change)], 3)
         return Observation(y, measure, self.blocks(image + change), maps)
 
