@@ -99,9 +99,9 @@ def _outline(thing: Array, rng: Generator) -> Array:
     """[H, W, 1]: what a thing covers. It is a blob, or follows the thing's own shapes."""
     field = smooth_field(rng, thing.shape, log_uniform(rng, 35, 300))
     if rng.random() < 0.5:
-        tones = thing @ rng.normal(size=thing.shape[2]).astype("f")
+        tones = thing @ np.asarray(rng.normal(size=thing.shape[2]), "f")
         tones = ndimage.uniform_filter(tones, int(rng.integers(3, 9)))
         field = field + rng.uniform(0.5, 2) * tones / (tones.std() + 1e-3)
     field = field - np.quantile(field[::4, ::4], rng.uniform(0.45, 0.85))
     distance: Array = field / (np.hypot(*np.gradient(field)) + 1e-6)  # from the outline, in pixels
-    return (0.5 + distance).clip(0, 1).astype("f")[..., None]
+    return np.clip(distance + 0.5, 0, 1).astype(np.float32)[..., None]
