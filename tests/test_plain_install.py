@@ -24,8 +24,8 @@ def plain(*arguments):
 @pytest.mark.parametrize("model", [*RESTORERS, FIXTURES / "v1/m.onnx"], ids=str)
 def test_every_model_gives_the_same_picture(model, tmp_path, sfarl):
     task, mask = Model(model).metadata.task, save(NOISY[..., 0] > 230, tmp_path / "mask.png")
-    given = {"deblur": ["--kernel", "disk:2"], "inpaint": ["--mask", mask]}
-    options = ["--model", model, "--stages", 2, *given.get(task, [])]
+    given = {"kernel": ["--kernel", "disk:2"], "mask": ["--mask", mask]}
+    options = ["--model", model, "--stages", 2, *given.get(Model(model).metadata.inputs[-1], [])]
     source = save(NOISY, tmp_path / "a.png")
     plain(task, source, "-o", tmp_path / "b.png", *options)
     sfarl(task, source, "-o", tmp_path / "c.png", *options)

@@ -105,7 +105,9 @@ def _is_soft(seen: Diagnosis, hints: Hints) -> bool:
     """`restore` sharpens a picture that is soft all over, and `deblur` one with any soft part."""
     if hints.insist or "defocus" in seen.found:
         return True
-    return hints.kinds is None and "shake" not in seen.found and seen.maps["defocus"].max() >= SOFT
+    # The model knows no motion, and would make a subject that has moved ring.
+    soft, moved = (seen.maps[kind].max() for kind in ("defocus", "shake"))
+    return hints.kinds is None and "shake" not in seen.found and soft >= max(SOFT, moved)
 
 
 def _by_depth(session: Session, pixels: Array, seen: Diagnosis) -> Treatment | None:

@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--size", type=_size, metavar="WIDTHxHEIGHT", help="fix the input's size")
     add("--kernel-size", type=number(int, 1), help="with --size: fix the kernel's side")
     add("--precision", **choice("float32", "float16"), default="float32", help="default: float32")
-    add("--float16", action="store_true", help=argparse.SUPPRESS)
+    add("--float16", action="store_true", help="short for --precision float16")
     add("--no-strips", action="store_true", help="ONNX with RBF terms: no loops; for a GPU")
     add("--noise-input", action="store_true", help="a denoiser's estimate can be passed to tiles")
     add_import(add)
