@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sfarl_tf.io.colour import GAMMA
 from sfarl_tf.io.pixels import Array, to_unit
 
-GAMMA = 2.2
 DARK = 0.06  # of white: a photograph's median lies higher, even at night or in linear light
 WINDOW = 15  # pixels: stars are smaller than this, and the sky changes more slowly
 

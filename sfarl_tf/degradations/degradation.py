@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from sfarl_tf.config.tables import Range, bounded
 from sfarl_tf.errors import UsageError
+from sfarl_tf.io.colour import GAMMA
 from sfarl_tf.io.pixels import Array, Window, from_unit, interpolated, resized, to_unit
 from sfarl_tf.kernels.convolution import blur
 
@@ -23,7 +24,6 @@ from .noise import Grain, HotPixels, Noise, Photons, white
 from .rain import Rain
 from .ranges import happens, log_uniform
 
-GAMMA = 2.2
 # Applies an operator to a picture, and gives the result and the operator's run-time inputs.
 Measure = Callable[[Array, Generator], tuple[Array, dict[str, Array]]]
 

@@ -5,6 +5,7 @@ import numpy as np
 from .pixels import Array
 
 _BT601 = np.array([0.299, 0.587, 0.114])
+GAMMA = 2.2  # a picture's values, raised to this power, are about linear light
 
 # Rows: the three planes as mixtures of R, G and B.
 YCBCR = np.array([_BT601, ([0, 0, 1] - _BT601) / 1.772, ([1, 0, 0] - _BT601) / 1.402])

@@ -10,8 +10,8 @@ from scipy import ndimage
 
 from sfarl_tf import kernels
 from sfarl_tf.config.tables import bounded
-from sfarl_tf.degradations.degradation import GAMMA
 from sfarl_tf.degradations.ranges import happens, log_uniform, smooth_field
+from sfarl_tf.io.colour import GAMMA
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import blur
 

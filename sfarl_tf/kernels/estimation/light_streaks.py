@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from sfarl_tf.io.colour import luma
+from sfarl_tf.io.colour import GAMMA, luma
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import make_periodic, spectrum
 
 from .blind import centred
 from .pyramid import tidy
 
-GAMMA, BURNT = 2.2, 0.96
+BURNT = 0.96
 WIDEST, SHORTEST = 11, 7  # pixels
 MOST = 24  # streaks that are compared
 
