@@ -42,10 +42,34 @@ def waves(a: Tensor, b: Tensor, period: int | Tensor) -> tuple[Tensor, Tensor]:
     return tf.cos(angle), tf.sin(angle)
 
 
-def _transform(x: Tensor, down: tuple[Tensor, Tensor], across: tuple[Tensor, Tensor]) -> Spectrum:
-    cos, sin = down
-    even, odd = x @ across[0], x @ across[1]
-    return Spectrum(cos @ even - sin @ odd, -(sin @ even + cos @ odd))
+class _Halves:
+    """The rows 0 to H / 2, and their mirror images: row −k is row H − k.
+
+    Cosines are even and sines are odd, so a transform down the columns needs only half of its
+    inputs and half of its outputs. That is a quarter of the work.
+    """
+
+    def __init__(self, height: int | Tensor) -> None:
+        self.rows, every = tf.range(height // 2 + 1), tf.range(height)
+        self.mirrored = (height - self.rows) * tf.minimum(self.rows, 1)
+        past = tf.minimum(tf.maximum(every - height // 2, 0), 1)
+        self.order = every + past * (height // 2 + 1 + height - 2 * every)
+        weight = _copies(self.rows, height) / 2
+        self.cos, self.sin = (wave * weight for wave in waves(self.rows, self.rows, height))
+
+    def folded(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Each row plus its mirror image, and each row minus it."""
+        own, other = (tf.gather(x, rows, axis=1) for rows in (self.rows, self.mirrored))
+        return own + other, own - other
+
+    def unfolded(self, even: Tensor, odd: Tensor) -> Tensor:
+        return tf.gather(tf.concat([even + odd, even - odd], 1), self.order, axis=1)
+
+
+def _copies(half: Tensor, count: int | Tensor) -> Tensor:
+    """Each place but the first, and an even count's last, stands for its mirror image too."""
+    k, n = tf.cast(half, tf.float32), tf.cast(count, tf.float32)
+    return tf.minimum(k, 1.0) + tf.minimum(n - 2 * k, 1.0)
 
 
 class Fourier:
@@ -56,10 +80,8 @@ class Fourier:
         self.rows, self.columns = tf.range(height), tf.range(width // 2 + 1)
         self.down = waves(self.rows, self.rows, height)
         self.across = waves(tf.range(width), self.columns, width)
-        # Each column but the first, and an even width's last, stands for its mirror image too.
-        v, w = tf.cast(self.columns, tf.float32), tf.cast(width, tf.float32)
-        self.area = tf.cast(height * width, tf.float32)
-        weight = (tf.minimum(v, 1.0) + tf.minimum(w - 2 * v, 1.0)) / self.area
+        self.area, self._halves = tf.cast(height * width, tf.float32), _Halves(height)
+        weight = _copies(self.columns, width) / self.area
         self.back = [tf.transpose(wave * weight) for wave in self.across]
         # |∂x|² + |∂y|², from 0 to 8: photographs' power falls as its inverse.
         one = tf.constant([1])
@@ -68,14 +90,21 @@ class Fourier:
         )
 
     def forward(self, x: Tensor) -> Spectrum:
-        return _transform(x, self.down, self.across)
+        halves, (cos, sin) = self._halves, self.across
+        even, odd = halves.folded(x)
+        even, odd = halves.cos @ even, halves.sin @ odd
+        real = halves.unfolded(even @ cos, -(odd @ sin))
+        return Spectrum(real, -halves.unfolded(even @ sin, odd @ cos))
 
     def inverse(self, spectrum: Spectrum) -> Tensor:
-        (cos, sin), (real, imag) = self.down, spectrum
-        return (cos @ real - sin @ imag) @ self.back[0] - (sin @ real + cos @ imag) @ self.back[1]
+        halves, (cos, sin) = self._halves, self.back
+        real, imag = map(halves.folded, spectrum)
+        even, odd = real[0] @ cos - imag[0] @ sin, real[1] @ sin + imag[1] @ cos
+        return halves.unfolded(halves.cos @ even, -(halves.sin @ odd))
 
     def of_kernel(self, kernel: Tensor, height: int | Tensor, width: int | Tensor) -> Spectrum:
         """The spectrum of a small kernel centred at ((height − 1) // 2, (width − 1) // 2)."""
-        down = waves(self.rows, tf.range(height) - (height - 1) // 2, self.height)
+        cos, sin = waves(self.rows, tf.range(height) - (height - 1) // 2, self.height)
         across = waves(tf.range(width) - (width - 1) // 2, self.columns, self.width)
-        return _transform(kernel, down, across)
+        even, odd = (kernel @ wave for wave in across)
+        return Spectrum(cos @ even - sin @ odd, -(sin @ even + cos @ odd))

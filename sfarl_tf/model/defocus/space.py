@@ -28,12 +28,8 @@ from .estimator import DefocusEstimator
 SMOOTHNESS = 0.012 * np.minimum(RADII, 2.5).astype("f")[:, None, None]
 # The memory is given the first cosines of the weights. None is constant, or it would act as a bias
 # with which the gates could shut for good.
-SUMMARY = (
-    0.3
-    * np.cos(np.outer(np.arange(len(RADII)) + 0.5, [1, 2, 3]) * np.pi / len(RADII), dtype="f")[
-        None, None
-    ]
-)
+_PHASES = np.outer(np.arange(len(RADII)) + 0.5, [1, 2, 3]) * np.pi / len(RADII)
+SUMMARY = 0.3 * np.cos(_PHASES, dtype="f")[None, None]
 CHANGE_GAIN = 4.0  # brings what the first filter changed to about the range of those
 
 
