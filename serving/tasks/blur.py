@@ -72,8 +72,15 @@ class Blur(Task):
         from sfarl_tf.kernels.estimation import finding, photograph, polish, regions
 
         photo = photograph.Photograph.within(pixels)
-        doubt = -np.inf if hints.insist else _doubt(seen)
-        blur = finding.find_blur(photo, hints.kernel_size, hints.estimator, doubt)
+        doubt = 0.0 if hints.insist else _doubt(seen)
+        blur = finding.find_blur(
+            photo,
+            hints.kernel_size,
+            hints.estimator,
+            shaken="shake" in seen.found,
+            doubt=doubt,
+            insist=hints.insist,
+        )
         if blur.rough and (usual := opened(self.models[0])).metadata.gated:
             truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
             blur = blur._replace(kernel=truer)
@@ -96,9 +103,8 @@ class Blur(Task):
 
 def _doubt(seen: Diagnosis) -> float:
     """The less sure the diagnosis is, the better a kernel has to do in verification."""
-    chance = min(seen.chance("shake"), max(seen.confidence["shake"], FOUND["shake"]), 0.99)
-    odds, usual = (p / (1 - p) for p in (max(chance, 1e-6), FOUND["shake"]))
-    return math.log(usual / odds)
+    odds, usual = (p / (1 - p) for p in (np.clip(seen.chance("shake"), 1e-6, 0.99), FOUND["shake"]))
+    return max(math.log(usual / odds), 0.0)
 
 
 def _is_soft(seen: Diagnosis, hints: Hints) -> bool:

@@ -89,7 +89,7 @@ def test_a_soft_lens_is_not_taken_for_a_disk(camera):
 
 def test_at_night_the_kernel_is_read_from_the_lights():
     blurred, _ = at_night()
-    found = find_blur(Photograph.within(blurred), doubt=-1)
+    found = find_blur(Photograph.within(blurred), shaken=True)
     likeness = signal.correlate(found.kernel, SHAKE).max() / np.linalg.norm(found.kernel)
     assert found.streak and likeness > 0.8 * np.linalg.norm(SHAKE)
 
@@ -99,7 +99,7 @@ def test_another_estimator_is_tried_if_the_picture_is_known_to_be_shaken(camera,
     monkeypatch.setattr(finding, "LEAST_LINE", 99)
     blurred = Photograph.within(shaken(camera)[0])
     assert find_blur(blurred).refusal
-    assert find_blur(blurred, doubt=-0.1).size == pytest.approx(15, rel=0.2)
+    assert find_blur(blurred, shaken=True).size == pytest.approx(15, rel=0.2)
 
 
 def test_a_region_gets_its_own_kernel(camera):

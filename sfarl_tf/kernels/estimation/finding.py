@@ -59,13 +59,24 @@ def estimate_kernel(pixels: Array, size: int | None = None, estimator: str = "l0
 
 
 def find_blur(
-    photo: Photograph, size: int | None = None, estimator: str = "l0", doubt: float = 0.0
+    photo: Photograph,
+    size: int | None = None,
+    estimator: str = "l0",
+    *,
+    shaken: bool = False,
+    doubt: float = 0.0,
+    insist: bool = False,
 ) -> Blur:
-    """Return a kernel that passes verification. `doubt` is added to the log odds that it needs.
+    """Return a kernel that passes verification.
 
-    A `doubt` below zero excuses nothing, but says that the picture is known to be shaken. Then, if
-    the usual candidates fail, the streaks of its lights and the other estimators are tried. With
-    minus infinity, the best is returned even if it fails.
+    Args:
+        photo: The photograph.
+        size: The greatest side of the kernel.
+        estimator: The first estimator to try.
+        shaken: Whether the picture is known to be shaken. Then, if the usual candidates fail, the
+            streaks of its lights and the other estimators are tried.
+        doubt: The log odds that a kernel needs beyond the usual.
+        insist: Return the best kernel even if it fails.
     """
     if estimator not in ESTIMATORS:
         hint = suggestion(estimator, ESTIMATORS)
@@ -75,11 +86,11 @@ def find_blur(
     if min(photo.pixels.shape[:2]) < LEAST_SIDE:
         return _none(f"it is under {LEAST_SIDE} pixels, too small to estimate a kernel; {_GIVE}")
     best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
-    for blur in _candidates(photo, size, estimator, doubt < 0):
+    for blur in _candidates(photo, size, estimator, shaken or insist):
         best = blur if blur.odds > best.odds else best
-        if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + max(doubt, 0)):
+        if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + doubt):
             break
-    if best.refusal or best.odds > SURE + max(doubt, 0) or doubt == -np.inf:
+    if best.refusal or best.odds > SURE + doubt or insist:
         return best
     return _none(f"no kernel passed verification; --insist uses the best, and {_GIVE}", best.odds)
 
