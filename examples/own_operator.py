@@ -17,7 +17,7 @@ from sfarl_tf import SFARL, LogMSE, Operator, export_model, load_model
 @keras.saving.register_keras_serializable("example")
 class Smear(Operator):
     def apply(self, x: Any) -> Any:
-        return sum(keras.ops.roll(x, shift, axis=2) for shift in range(-2, 3)) / 5
+        return keras.ops.average_pool(x, (1, 5), strides=1, padding="same")
 
 
 def pairs(photo: np.ndarray, count: int, side: int) -> tuple[np.ndarray, np.ndarray]:
@@ -37,7 +37,7 @@ def psnr(a: np.ndarray, b: np.ndarray) -> float:
 folder, steps = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 200
 folder.mkdir(parents=True, exist_ok=True)
 Smear().check_adjoint()
-model = SFARL(operator=Smear(), channels=5, stages=3, pooling=1, fidelity_stages=[1, 2, 3])
+model = SFARL(operator=Smear(), channels=5, stages=3, pooling=1, fidelity_stages=[1, 3])
 model.compile(optimizer=keras.optimizers.Adam(2e-3), loss=LogMSE())
 y, x = pairs(skimage.data.astronaut(), 8 * steps, 32)
 model.fit_greedy(y, x, batch_size=8, epochs=1, verbose=0)

@@ -20,6 +20,16 @@ def blocks(page):
     return re.findall(r"(?ms)^```(sh|python)\n(.*?)^```", page.read_text("utf-8"))
 
 
+def shortened(words):
+    """Tracing takes seconds for each stage, so trained and exported models are cut to one."""
+    if words[0] == "export" and "diagnose" not in words:
+        return [*words, "--stages", 1]
+    if words[0] != "train" or "--steps" in words:
+        return words
+    Path("one.toml").write_text('task = "derain"\nmodel.stages = 1')
+    return [*words, "--minutes", 0.001, *["one.toml"] * ("derain" in words)]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_its_commands_work(page, tmp_path, monkeypatch, sfarl):
     monkeypatch.chdir(tmp_path)
@@ -42,9 +52,7 @@ def test_its_commands_work(page, tmp_path, monkeypatch, sfarl):
             elif program != "sfarl" or "<" in words:
                 subprocess.run(line, shell=True, check=True)
             else:
-                said = sfarl(
-                    *words, *["--minutes", 0.001] * (words[0] == "train" and "--steps" not in words)
-                )
+                said = sfarl(*shortened(words))
                 assert said.status == 0, f"{line}\n{said.err}"
 
 

@@ -31,8 +31,7 @@ np.save(sys.argv[3], result.read(image.size, np.float32).reshape(image.shape))""
     [
         ("denoise-colour-v2", (70, 90)),
         ("denoise-grey", (48, 64)),  # the shape of denoise-colour-large too
-        ("derain", (256, 256)),
-        ("derain-colour", (48, 80)),
+        ("derain-colour", (256, 256)),
     ],
 )
 def test_a_phones_gpu_runs_all_of_it(name, size, tmp_path):

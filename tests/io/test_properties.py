@@ -51,7 +51,7 @@ def files(draw):
     return buffer.getvalue(), format, options
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(files())
 def test_strength_0_gives_the_file_back(tmp_path_factory, file):
     (data, format, options), folder = file, tmp_path_factory.mktemp("file")

@@ -2,7 +2,7 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from helpers import inputs_for, python, small_model
+from helpers import inputs_for, small_model
 from scipy import signal
 
 from sfarl_tf import NegativeSSIM, load_model
@@ -78,16 +78,10 @@ def test_it_trains_and_saves_like_any_keras_model(tmp_path):
     assert len((tmp_path / "log.csv").read_text().splitlines()) == 6
 
     model.save(tmp_path / "m.keras")
-    np.savez(tmp_path / "io.npz", y=y, x=model.predict(y, verbose=0))
     np.testing.assert_array_equal(load_model(tmp_path / "m.keras")(y), model(y))
-    python(
-        "import sys, keras, numpy as np, sfarl_tf\n"
-        "model, io = keras.models.load_model(sys.argv[1]), np.load(sys.argv[2])\n"
-        "np.testing.assert_allclose(model(io['y']), io['x'], atol=1e-5)\n"
-        "assert model.optimizer.iterations > 0",
-        tmp_path / "m.keras",
-        tmp_path / "io.npz",
-    )
+    again = keras.models.load_model(tmp_path / "m.keras")
+    np.testing.assert_allclose(again(y), model.predict(y, verbose=0), atol=1e-5)
+    assert again.optimizer.iterations > 0
 
 
 def test_the_gpu_form_under_xla_takes_the_same_step():

@@ -38,7 +38,7 @@ sys.exit(main(sys.argv[1:]))"""
 @pytest.mark.parametrize("strategy", ["mirrored", "multi-worker"])
 def test_two_replicas_take_the_steps_of_one(strategy, recipe, tmp_path, sfarl):
     more = 'decay = "none"\nclip_norm = 0.5\noptimizer = "adam"'
-    path = recipe(greedy=int(strategy == "multi-worker"), steps=2, joint=1, more=more)
+    path = recipe(greedy=int(strategy == "mirrored"), steps=2, joint=1, more=more)
     assert sfarl("train", path, "-o", tmp_path / "one.keras", "--device", "cpu").status == 0
     arguments = ["train", path, "-o", tmp_path / "two.keras", "--device", "cpu"]
     if strategy == "mirrored":

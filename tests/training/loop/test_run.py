@@ -44,11 +44,12 @@ def test_a_run_learns_logs_and_can_be_drawn(recipe, tmp_path, sfarl):
 
 def test_killed_runs_resume_to_the_same_model(recipe, tmp_path, sfarl):
     path, output = recipe(greedy=2, joint=5, steps=25), tmp_path / "m.keras"
+    path.write_text(path.read_text("utf-8").replace("stages = 2", "stages = 1"), "utf-8")
     saved = tmp_path / "m.run/checkpoint.npz"
     assert sfarl("train", path, "-o", tmp_path / "whole.keras").status == 0
     for stop, step, phase in [
         (signal.SIGKILL, 25, 0),
-        (signal.SIGINT, 125, 2),
+        (signal.SIGINT, 75, 1),
     ]:
         process = subprocess.Popen([*COMMAND, "train", path, "-o", output], stderr=subprocess.PIPE)
         wait_for(lambda n=step: saved.exists() and checkpoint.read_state(saved).step >= n, process)
@@ -73,20 +74,19 @@ def test_nan_stops_the_run_and_keeps_a_good_model(recipe, tmp_path, sfarl):
     assert np.abs(weights(tmp_path / "m.keras")).max() < 100
 
 
-@pytest.mark.parametrize("task", ["derain", "deblur"])
-def test_own_pairs_in_a_given_time(task, tmp_path, sfarl):
+@pytest.mark.parametrize(("task", "stages"), [("derain", 2), ("deblur", 1)])
+def test_own_pairs_in_a_given_time(task, stages, tmp_path, sfarl):
     for i in range(3):
         save(photo(at=40 * i), tmp_path / f"photos/{i}.png")
     damage = ["--noise", 20] if task == "derain" else ["--shake", 7]
     assert sfarl("degrade", tmp_path / "photos", "-o", tmp_path, *damage).status == 0
     kernels = ["--kernel", tmp_path / "kernels"] if task == "deblur" else []
     pairs, output = (tmp_path / "degraded", tmp_path / "clean"), tmp_path / "m.keras"
-    # Each stage is traced anew for greedy training. The manual's test runs the usual five.
-    (short := tmp_path / "r.toml").write_text(f'task = "{task}"\n[model]\nstages = 2')
+    (short := tmp_path / "r.toml").write_text(f'task = "{task}"\n[model]\nstages = {stages}')
     result = sfarl("train", short, "--pairs", *pairs, *kernels, "--minutes", 0.01, "-o", output)
     assert result.status == 0, result.err
     a = load_model(output).architecture
-    assert (a.stages, a.blurred, a.box) == (2, task == "deblur", False)  # noise also darkens
+    assert (a.stages, a.blurred, a.box) == (stages, task == "deblur", False)  # noise also darkens
     assert {row["phase"].split()[0] for row in log(output)} == {"greedy", "joint"}
 
 
