@@ -15,12 +15,13 @@ import tensorflow as tf
 from sfarl_tf.config.metadata import stage_tensor
 from sfarl_tf.model import SFARL
 from sfarl_tf.model.gated.blur import BlurSpace, WienerStart
+from sfarl_tf.model.gated.quantized import QuantizedFilters
 from sfarl_tf.model.gated.space import HaarSpace
 from sfarl_tf.model.gated.term import OPEN, PooledFilters
 from sfarl_tf.model.noise.conditioning import NoiseSpace, NoiseStart
 from sfarl_tf.model.stage import no_fidelity, quadratic
 
-from . import onnx_noise
+from . import onnx_noise, onnx_quantized
 from .onnx_graph import Graph, channels_first, shapes
 from .onnx_traced import channels_last, traced
 
@@ -128,6 +129,18 @@ def on_grid(g: Graph, size: str, grid: int) -> str:
 
 
 def term(g: Graph, filters: PooledFilters, x: str, weight: Any) -> str:
+    if filters.pooling > 1:
+        x = g.pool(x, filters.pooling)
+    if isinstance(filters, QuantizedFilters):
+        x = onnx_quantized.term(g, filters, x, weight)
+    else:
+        x = _in_floats(g, filters, x, weight)
+    if filters.pooling > 1:
+        x = g("Resize", x, "", np.array([1, 1, *[filters.pooling] * 2], float), mode="linear")
+    return x
+
+
+def _in_floats(g: Graph, filters: PooledFilters, x: str, weight: Any) -> str:
     """In float16, only the term's own work is rounded. The state holds the picture, and is not."""
 
     def convolve(x: str, kernel: Any, *bias: Any) -> str:
@@ -135,15 +148,9 @@ def term(g: Graph, filters: PooledFilters, x: str, weight: Any) -> str:
         stored = kernel.astype(g.computed) if half else g.widened(kernel)
         return g("Conv", x, stored, *(np.asarray(b, g.computed) for b in bias), pads=pads)
 
-    (values, gates, back), cell = filters.convolutions(), [filters.pooling] * 2
-    if filters.pooling > 1:
-        x = g.pool(x, filters.pooling)
+    values, gates, back = filters.convolutions()
     if half := g.computed is np.float16:
         x = g("Cast", x, to=onnx.TensorProto.FLOAT16)
     opening = g("Clip", convolve(x, *gates), g.computed(0), g.computed(OPEN))
     x = convolve(g("Mul", convolve(x, *values), opening), weight * back)
-    if half:
-        x = g("Cast", x, to=onnx.TensorProto.FLOAT)
-    if filters.pooling > 1:
-        x = g("Resize", x, "", np.array([1, 1, *cell], float), mode="linear")
-    return x
+    return g("Cast", x, to=onnx.TensorProto.FLOAT) if half else x

@@ -41,7 +41,7 @@ class Graph:
     """`graph("Add", a, 1)` appends a node, and returns the name of its result.
 
     Arguments that are not names become constants: int64 from integers, and float32 from anything
-    else but float16.
+    else but the narrow types of reduced precision.
     """
 
     def __init__(
@@ -65,7 +65,7 @@ class Graph:
         if isinstance(value, str):
             return value
         array = np.asarray(value)
-        if array.dtype != np.float16:
+        if array.dtype not in (np.float16, np.int8, np.uint8, np.int32):
             array = array.astype(np.int64 if array.dtype.kind == "i" else np.float32)
         self.constants.append(numpy_helper.from_array(array, name := self.name()))
         return name

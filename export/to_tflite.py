@@ -34,8 +34,9 @@ def convert(
         to_saved_model.write(model, metadata, specs, folder)
         converter = tf.lite.TFLiteConverter.from_saved_model(str(folder))
         converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS]
-        if float16:
+        if float16 or model.architecture.in_8_bits:
             converter.optimizations = [tf.lite.Optimize.DEFAULT]
+        if float16:
             converter.target_spec.supported_types = [tf.float16]
         try:
             flat = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
@@ -61,8 +62,8 @@ def convert(
 
 def why_not_accelerated(path: Path, a: Architecture) -> str | None:
     """Say why LiteRT's GPU accelerator cannot run all of this file; None if it can."""
-    if a.task == "diagnose":
-        return None  # it is small enough for the CPU
+    if a.task == "diagnose" or a.in_8_bits:
+        return None  # they are meant for the CPU
     if a.term == "rbf":
         return "RBF terms look up tables; gated terms do not"
     if a.blurred:

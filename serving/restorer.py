@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfarl_tf.config.metadata import Metadata
-from sfarl_tf.config.shipped import depth
+from sfarl_tf.config.shipped import depth, in_8_bits
 from sfarl_tf.config.tables import match_spelling, suggestion
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io import Picture
@@ -24,6 +24,7 @@ from sfarl_tf.kernels import load_kernel
 from .inputs.evidence import as_evidence, hidden_in, with_prior
 from .inputs.measurements import in_true_units, units_for
 from .inputs.photos import Photo, restore_photo
+from .runtime.devices import CPU
 from .runtime.session import Model, Session
 from .runtime.workers import WorkerShare
 from .tasks import TASKS, Hints, Restored, Task
@@ -215,7 +216,8 @@ class Restorer:
 
             pixels = dehaze(pixels)
 
-        treatment = self._task.diagnose(pixels, hints, partial(self._opened, hints))
+        opened = partial(self._opened, hints, rounded=pixels.dtype == np.uint8)
+        treatment = self._task.diagnose(pixels, hints, opened)
         if hints.kinds is not None and not hints.kinds & treatment.findings.degradations.keys():
             treatment = replace(treatment, restore=None)
         turn, result = WorkerShare(treatment.session.workers, self._live.free), pixels
@@ -230,8 +232,13 @@ class Restorer:
         model = treatment.session.name
         return Restored(after, after is not picture, treatment.findings, model, turn.waited)
 
-    def _opened(self, hints: Hints, name: str) -> Session:
-        """Return the session for a task's model, or the user's own model if one was named."""
+    def _opened(self, hints: Hints, name: str, rounded: bool = False) -> Session:
+        """Return the session for a task's model, or the user's own model if one was named.
+
+        A picture that is `rounded` to 8 bits gets a model in 8 bits, which is faster on a CPU.
+        """
+        if rounded and self.provider == CPU:
+            name = in_8_bits(name) or name
         sessions, name = self._sessions, name if self._chooses else self._model.name
         if name not in sessions:
             model, stages = Model(name), self._stages

@@ -29,7 +29,16 @@ FORMAT_VERSION = 3
 MODELS = ("init", "noise_estimator", "defocus_estimator")
 PLACES = ("photos", "noisy", "degraded", "clean", "kernels", "cache", *MODELS)
 # The keys of `[model]` that may differ from those of `init`.
-CHANGEABLE = ("plane", "stages", "fidelity_stages", "filters", "noise", "trained_on", "scale")
+CHANGEABLE = (
+    "plane",
+    "stages",
+    "fidelity_stages",
+    "filters",
+    "noise",
+    "trained_on",
+    "scale",
+    "quantized",
+)
 _TEXT = r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*"""  # a string or a comment
 _TEXT_OR_TRUTH = re.compile(rf"(?i){_TEXT}|\b(true|false)\b")
 _TEXT_OR_SPACE = re.compile(rf"{_TEXT}|([^\S\n]|[\u200b\ufeff])")

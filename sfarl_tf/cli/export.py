@@ -21,7 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--stages", type=number(int, 1), metavar="K", help="cut the model after stage K")
     add("--size", type=_size, metavar="WIDTHxHEIGHT", help="fix the input's size")
     add("--kernel-size", type=number(int, 1), help="with --size: fix the kernel's side")
-    add("--precision", **choice("float32", "float16"), default="float32", help="default: float32")
+    add("--precision", **choice("float32", "float16", "int8"), default="float32")
     add("--float16", action="store_true", help="short for --precision float16")
     add("--no-strips", action="store_true", help="ONNX with RBF terms: no loops; for a GPU")
     add("--noise-input", action="store_true", help="a denoiser's estimate can be passed to tiles")
@@ -41,7 +41,8 @@ def run(args: argparse.Namespace) -> int:
             stages=args.stages,
             size=args.size,
             kernel_size=args.kernel_size,
-            float16=args.float16 or args.precision == "float16",
+            float16=args.float16,
+            precision=args.precision,
             strips=not args.no_strips,
             description=args.description,
             noise_input=args.noise_input,

@@ -50,6 +50,10 @@ class Architecture:
         return build(kind, {"task": task} | defaults | options, "model.")
 
     @property
+    def in_8_bits(self) -> bool:
+        return getattr(self, "quantized", False)
+
+    @property
     def blurred(self) -> bool:
         return self.operator == "blur"
 
@@ -119,6 +123,7 @@ class GatedArchitecture(Architecture):
     bands: int = bounded(0, 0, 256)  # the channels of x, with the plane "bands"
     scale: int = bounded(2, 2, 8)  # of the operator "downsample"
     exact: bool = False  # A picks pixels and y has no noise, so the result keeps those pixels
+    quantized: bool = False  # the terms work in 8 bits
     custom: Geometry | None = None  # of the operator "custom"
     custom_config: str = ""  # and that operator itself, as JSON
 

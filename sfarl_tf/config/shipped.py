@@ -30,6 +30,12 @@ def locate(model: PathLike, suffix: str) -> Path:
     return path
 
 
+def in_8_bits(model: object) -> str | None:
+    """The name of the shipped model that was trained to stand in for this one in 8 bits, if any."""
+    name = f"{match_spelling(model, shipped())}-int8" if isinstance(model, str) else None
+    return name if name in shipped() else None
+
+
 def depth(model: object, stages: int | None, total: int) -> int:
     """Return the stage at which a model of `total` stages stops, when `stages` are asked for."""
     name = match_spelling(model, _WHOLE_FROM) if isinstance(model, str) else None

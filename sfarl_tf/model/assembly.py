@@ -10,6 +10,7 @@ from sfarl_tf.config.architecture import Architecture, GatedArchitecture, RbfArc
 from .defocus.space import DefocusSpace, WienerProjection
 from .gated.blur import BlurObservation, BlurSpace, WienerStart
 from .gated.measured import BackProjection, MeasuredSpace, ResidualTerm
+from .gated.quantized import QuantizedFilters, product
 from .gated.space import HaarSpace
 from .gated.term import Gate, PooledFilters
 from .noise.conditioning import NoiseSpace, NoiseStart
@@ -66,7 +67,13 @@ def _operator(a: GatedArchitecture) -> Operator:
 def _gated(a: GatedArchitecture, t: int, seed: int, name: str) -> Stage:
     # A grey model keeps the place of a colour one's channels, so it can start from those weights.
     (filters, pooling), haar, seed = a.shape(t), 4 * max(a.channels, 3), 64 * seed + t
-    regularizer = Term(PooledFilters(filters, pooling, seed, haar), Gate())
+
+    def term(count: int, seed: int) -> Term:
+        if a.quantized:
+            return Term(QuantizedFilters(count, pooling, seed, haar), product)
+        return Term(PooledFilters(count, pooling, seed, haar), Gate())
+
+    regularizer = term(filters, seed)
     if t + 1 not in a.fidelity_stages:
         return Stage(regularizer, name=name)
     if a.blurred:  # a learned penalty on this residual gains only 0.03 dB
@@ -82,7 +89,7 @@ def _gated(a: GatedArchitecture, t: int, seed: int, name: str) -> Stage:
         return Stage(regularizer, fidelity, 0.7, observe=observe, name=name)
     if not count:
         return Stage(regularizer, quadratic, 0.1, name=name)
-    return Stage(regularizer, Term(PooledFilters(count, pooling, seed, haar), Gate()), name=name)
+    return Stage(regularizer, term(count, seed), name=name)
 
 
 def _paper(a: RbfArchitecture, t: int, name: str) -> Stage:

@@ -71,7 +71,7 @@ class Term(Layer):
     def __init__(
         self,
         filters: int | Layer = 32,
-        influence: Literal["gated", "rbf"] | Layer = "gated",
+        influence: Literal["gated", "rbf"] | Callable[..., Tensor] = "gated",
         **kwargs: Any,
     ) -> None:
         parts: Any = (

@@ -48,7 +48,10 @@ def _take_gated(stage: Any, source: Any) -> None:
     if source is None:
         filters.projection.assign(0 * filters.projection)
     else:
-        filters.set_weights(_strongest(source.regularizer.filters, filters.count))
+        _take_matching(filters, source.regularizer.filters)
+        strongest = _strongest(source.regularizer.filters, filters.count)
+        for weight, value in zip(filters.weights, strongest, strict=False):
+            weight.assign(value)
     if source is None or source.fidelity is no_fidelity:
         if stage.fidelity is not no_fidelity:
             stage.weight.assign(0.0)
@@ -72,7 +75,7 @@ def _strongest(filters: Any, count: int) -> list[Array]:
     """The weights of the `count` filters that add most to the state, each with its gate."""
     if count > filters.count:
         raise UsageError("model.filters can be fewer than those of init, but not more")
-    kernel, bias, projection = filters.get_weights()
+    kernel, bias, projection = filters.get_weights()[:3]
     half = filters.count // 2
     strength = np.sum(kernel[..., :half] ** 2, (0, 1, 2)) * np.sum(projection**2, (0, 1, 3))
     kept = np.sort(np.argsort(-strength)[: count // 2])

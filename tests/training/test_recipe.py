@@ -1,5 +1,7 @@
 import os
 import subprocess
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from helpers import COMMAND, ROOT, photo, save
@@ -19,8 +21,10 @@ RECIPES += sorted((ROOT / "recipes/paper").iterdir())
 def test_committed_recipes_are_valid(path):
     recipe = read_recipe(path)
     if path.stem in shipped() and path.parent.name == "recipes":
-        assert Architecture.of(recipe.task, **recipe.model) == read_architecture(path.stem)
-        assert recipe.schedule.steps and not (recipe.init or recipe.schedule.minutes)
+        start = Path(recipe.init).stem if path.stem.endswith("-int8") else recipe.init
+        assert start in (None, path.stem.removesuffix("-int8"))
+        assert replace(recipe, init=start).architecture() == read_architecture(path.stem)
+        assert recipe.schedule.steps and not recipe.schedule.minutes
     if path.parent.name == "paper":
         a, s = Architecture.of(recipe.task, **recipe.model), recipe.schedule
         assert (a.size, a.regularizer_filters, a.fidelity_filters, a.rbfs, a.scales) == (

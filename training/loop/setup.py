@@ -12,11 +12,13 @@ import numpy as np
 from sfarl_tf.config import user_code
 from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.config.diagnosis import PATCH
+from sfarl_tf.config.keras_file import read_architecture
 from sfarl_tf.errors import UsageError, naming
 from sfarl_tf.io.pairing import pictures_in
 from sfarl_tf.model import SFARL, Operator, implementations, load_model
 from sfarl_tf.model.defocus.space import DefocusSpace
 from sfarl_tf.model.diagnoser import Diagnoser
+from sfarl_tf.model.gated.quantized import calibrate
 from sfarl_tf.model.noise.estimator import CELL
 from sfarl_tf.model.sfarl import load_any
 from sfarl_tf.model.transfer import initialise_from
@@ -60,6 +62,8 @@ def prepare(recipe: Recipe) -> Setup:
     stages = recipe.task != "diagnose" and recipe.schedule.part == "stages"
     if recipe.schedule.recycle and not (stages and recipe.architecture().term == "gated"):
         raise UsageError("schedule.recycle is for stages with gated terms")
+    if recipe.schedule.recycle and recipe.architecture().in_8_bits:
+        raise UsageError("schedule.recycle is not for a quantized model")
     if recipe.task == "diagnose":
         return _for_diagnoser(recipe)
     if recipe.data.noisy and recipe.init:
@@ -89,6 +93,10 @@ def prepare(recipe: Recipe) -> Setup:
         errors = KernelErrors.gather([scene.clean for scene in scenes], recipe).split()
     training = Patches(scenes, recipe, model.architecture, errors[0], model.operator)
     model.periodic = training.periodic
+    if model.architecture.in_8_bits and not (
+        recipe.init and read_architecture(recipe.init).in_8_bits
+    ):
+        calibrate(model, training.collate([training.sample(97 * n) for n in range(64)])[0])
     judged = Patches(held or scenes[:4], recipe, model.architecture, errors[1], model.operator)
     files = [p for scene in (*scenes, *judged.scenes) for p in (scene.clean, scene.degraded) if p]
     return Setup(model, training, partial(Validation, model, judged), files)

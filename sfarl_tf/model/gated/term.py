@@ -70,18 +70,22 @@ class PooledFilters(Layer):
 
     def call(self, x: Tensor) -> tuple[Tensor, ...]:
         x = tf.cast(x, implementations.current.get().precision or self.compute_dtype)
-        if self.pooling > 1:
-            x = tf.nn.avg_pool2d(x, self.pooling, self.pooling, "VALID")
+        x = self.pooled(x)
         return tuple(
             tf.nn.bias_add(convolve(x, f), tf.cast(b, x.dtype)) for f, b in self.convolutions()[:2]
         )
 
     def transposed(self, z: Tensor) -> Tensor:
         """The output projection, which takes the place of the paper's transposed filters."""
-        x = tf.cast(convolve(z, self.convolutions()[2]), tf.float32)
-        if self.pooling > 1:
-            x = tf.image.resize(x, [length(x, axis) * self.pooling for axis in (1, 2)])
-        return x
+        return self.unpooled(tf.cast(convolve(z, self.convolutions()[2]), tf.float32))
+
+    def pooled(self, x: Tensor) -> Tensor:
+        return tf.nn.avg_pool2d(x, self.pooling, self.pooling, "VALID") if self.pooling > 1 else x
+
+    def unpooled(self, x: Tensor) -> Tensor:
+        if self.pooling == 1:
+            return x
+        return tf.image.resize(x, [length(x, axis) * self.pooling for axis in (1, 2)])
 
 
 def may_be_slow(x: Tensor) -> bool:

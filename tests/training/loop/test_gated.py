@@ -12,6 +12,7 @@ from sfarl_tf.model import implementations
 from sfarl_tf.model.operators.varying import RADII
 from sfarl_tf.training.data import drawings
 from sfarl_tf.training.data.mix import MixEntry, choose
+from sfarl_tf.training.loop.run import Run
 from sfarl_tf.training.loop.setup import prepare
 from sfarl_tf.training.optimizers.muon import orthogonalised
 from sfarl_tf.training.recipe import read_recipe
@@ -83,15 +84,35 @@ def test_sigma_is_told_as_often_as_the_recipe_says(mix):
     assert set(sigmas) == {0, 30 / 255} and np.mean(sigmas > 0) == pytest.approx(0.375, abs=0.08)
 
 
-@pytest.mark.parametrize("init", ["denoise-colour-v2", "denoise-grey"])
-def test_own_pairs_fine_tune_a_shipped_denoiser(init, mix, tmp_path, sfarl):
+@pytest.mark.parametrize(
+    ("init", "task"), [("denoise-colour-v2", "denoise"), ("defocus-varying", "deblur")]
+)
+def test_own_pairs_fine_tune_a_shipped_model(init, task, mix, tmp_path, sfarl):
     assert sfarl("degrade", tmp_path / "photos", "-o", tmp_path, "--camera").status == 0
     pairs = tmp_path / "degraded", tmp_path / "clean"
     options = ["--init", init, "--minutes", 0.01, "-o", tmp_path / "m.keras"]
-    assert sfarl("train", "--task", "denoise", "--pairs", *pairs, *options).status == 0
+    assert sfarl("train", "--task", task, "--pairs", *pairs, *options).status == 0
     assert load_model(tmp_path / "m.keras").architecture == load_model(init).architecture
-    noisy, clean = next(iter(load_pairs(*pairs, patch=32, colour="colour" in init)))
+    noisy, clean = next(iter(load_pairs(*pairs, patch=32, colour=True)))
     assert SFARL.from_preset(init)(noisy).shape == clean.shape
+
+
+def test_a_model_is_fine_tuned_in_8_bits_from_about_where_it_was(mix, tmp_path):
+    small_model("gated", stages=1).save(tmp_path / "float.keras")
+    scores = []
+    for rounded in ("false", "true"):
+        (recipe := tmp_path / f"{rounded}.toml").write_text(
+            'task = "denoise"\ninit = "float.keras"\ndata.photos = "photos"\n'
+            f"degradation.noise.sigma = 9\nmodel.quantized = {rounded}\n"
+            "schedule = {steps = 2, greedy_epochs = 0}"
+        )
+        run = Run(read_recipe(recipe), recipe.with_suffix(".keras"))
+        scores.append(run.validation.score()[0])
+    assert 0 < abs(scores[0] - scores[1]) < 0.1
+    steps = run.model.stages[0].regularizer.filters.log_steps
+    before = [step.numpy() for step in steps]
+    run.train(quiet=True)
+    assert all((step.numpy() != old).any() for step, old in zip(steps, before, strict=True))
 
 
 def going_on_from(init, folder, **model):

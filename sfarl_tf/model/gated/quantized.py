@@ -1,0 +1,98 @@
+"""Gated terms in 8 bits, trained with the rounding in place (Jacob et al., 2018).
+
+Only a term's own work is rounded. The state holds the picture, so it stays in floats, and a term
+reads it through a step size for each channel. Those are learned (Esser et al., 2020). They are
+folded into the weights, so that every rounded tensor holds whole numbers from −128 to 127.
+"""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+from tensorflow import Tensor
+
+from sfarl_tf.model.layer import serializable
+
+from .term import OPEN, PooledFilters, convolve
+
+LEVELS = 127
+# Weights get 7 bits, because without VNNI a CPU adds two 8-bit products in 16 bits, and saturates.
+WEIGHT_LEVELS = 63
+KEPT = 0.9995  # the share of a channel's values that its first step size leaves unclipped
+STEP_RATE = 8.0  # the log of a step size learns so much faster than a bias
+
+
+def rounded(x: Tensor, step: float = 1.0) -> Tensor:
+    return tf.quantization.fake_quant_with_min_max_vars(x, -(LEVELS + 1) * step, LEVELS * step)
+
+
+def weight_steps(kernel: Tensor) -> Tensor:
+    """One for each output channel."""
+    return tf.stop_gradient(tf.maximum(tf.reduce_max(abs(kernel), [0, 1, 2]) / WEIGHT_LEVELS, 1e-6))
+
+
+def _convolve(x: Tensor, kernel: Tensor) -> Tensor:
+    most = LEVELS * weight_steps(kernel)
+    fake = tf.quantization.fake_quant_with_min_max_vars_per_channel
+    return convolve(x, fake(kernel, -most, most, narrow_range=True))
+
+
+@serializable
+def product(responses: tuple[Tensor, Tensor]) -> Tensor:
+    """The influence function. Rounding has already clipped the gates."""
+    return responses[0] * responses[1]
+
+
+@serializable
+class QuantizedFilters(PooledFilters):
+    def build(self, input_shape: Any) -> None:
+        super().build(input_shape)
+        self.log_steps = [
+            self.add_value(f"log_{name}_steps", np.zeros(count))
+            for name, count in (
+                ("input", input_shape[-1]),
+                ("value", self.count // 2),
+                ("output", input_shape[-1]),
+            )
+        ]
+
+    def steps(self) -> list[Tensor]:
+        """The step sizes of the input, of the filters' values, and of the output."""
+        return [tf.exp(STEP_RATE * log) for log in self.log_steps]
+
+    def calibrate(self, x: Tensor) -> None:
+        """Set the step sizes from what the filters meet in floats, on these states."""
+        x = self.pooled(x)
+        (values, bias), (gates, half), projection = super().convolutions()
+        values, gates = convolve(x, values) + bias, tf.nn.relu6(convolve(x, gates) + half)
+        met = x, values * tf.sign(gates), convolve(values * gates, projection)
+        for log, tensor in zip(self.log_steps, met, strict=True):
+            most = np.quantile(np.abs(tensor), KEPT, (0, 1, 2))
+            # A channel that is still empty needs room for what it may learn to hold.
+            log.assign(np.log(np.maximum(most, 0.02 * most.max() + 1e-4) / LEVELS) / STEP_RATE)
+
+    def convolutions(self) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:
+        (values, bias), (gates, half), projection = super().convolutions()
+        read, value, written = self.steps()
+        values, gates = values * read[:, None] / value, gates * read[:, None]
+        return (values, bias / value), (gates, half), projection * value[:, None] / written
+
+    def call(self, x: Tensor) -> tuple[Tensor, ...]:
+        x = rounded(self.pooled(x) * (1 / self.steps()[0]))
+        values, gates = (tf.nn.bias_add(_convolve(x, f), b) for f, b in self.convolutions()[:2])
+        return rounded(values), tf.quantization.fake_quant_with_min_max_vars(gates, 0.0, OPEN)
+
+    def transposed(self, z: Tensor) -> Tensor:
+        x = rounded(_convolve(rounded(z, OPEN), self.convolutions()[2]))
+        return self.unpooled(x * self.steps()[2])
+
+
+def calibrate(model: Any, inputs: Any) -> None:
+    """Fit a quantized model's step sizes to a batch of inputs, one term after another."""
+    problem = model.pose(inputs, model.periodic)
+    x = model.start(problem=problem)
+    for stage in model.stages:
+        stage.regularizer.filters.calibrate(x)
+        if isinstance(filters := getattr(stage.fidelity, "filters", None), QuantizedFilters):
+            filters.calibrate(x - problem.y)
+        x = stage(x, problem)

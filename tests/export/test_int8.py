@@ -1,0 +1,55 @@
+import numpy as np
+import onnxruntime
+import pytest
+from ai_edge_litert.interpreter import Interpreter
+from helpers import inputs_for, one_line, small_model
+from runtimes import RUNNERS
+
+from sfarl_tf import export_model
+from sfarl_tf.model.gated.quantized import calibrate
+from sfarl_tf.model.transfer import initialise_from
+
+
+def rms(x):
+    return np.sqrt(np.mean(np.square(x)))
+
+
+@pytest.fixture(scope="module")
+def pair():
+    exact, rounded = small_model("gated rain"), small_model("gated rain", quantized=True)
+    initialise_from(exact, rounded)
+    calibrate(rounded, inputs_for(exact, 4, 48, 48))
+    return exact, rounded
+
+
+def test_rounding_is_a_small_part_of_what_the_terms_do(pair):
+    inputs = inputs_for(pair[0])
+    exact, rounded = (model(inputs).numpy() for model in pair)
+    assert 0 < rms(rounded - exact) < 0.1 * rms(exact - inputs["image"])
+
+
+@pytest.mark.parametrize("name", ["m.onnx", "m.tflite"])
+def test_the_runtime_convolves_integers_and_rounds_as_training_did(name, pair, tmp_path):
+    export_model(pair[1], path := tmp_path / name)
+    inputs = inputs_for(pair[0], 1, 40, 50)
+    exact, rounded = (model(inputs).numpy() for model in pair)
+    assert rms(RUNNERS[name](path, inputs) - rounded) < 0.5 * rms(exact - rounded)
+    if name == "m.onnx":
+        options = onnxruntime.SessionOptions()
+        options.optimized_model_filepath = str(tmp_path / "fused.onnx")
+        onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+        integer = (tmp_path / "fused.onnx").read_bytes().count(b"\x0bQLinearConv")
+    else:
+        lite = Interpreter(str(path))
+        types = {tensor["index"]: tensor["dtype"] for tensor in lite.get_tensor_details()}
+        convolutions = [op for op in lite._get_ops_details() if op["op_name"] == "CONV_2D"]
+        integer = sum(types[op["inputs"][0]] == np.int8 for op in convolutions)
+    assert integer >= 9  # three terms
+
+
+def test_a_model_that_was_trained_in_floats_gets_a_warning(tmp_path, sfarl):
+    small_model("gated", stages=1).save(model := tmp_path / "m.keras")
+    result = sfarl("export", model, "-o", tmp_path / "m.onnx", "--precision", "int8")
+    assert result.status == 0 and "quantized = true" in result.err
+    refused = sfarl("export", "denoise", "-o", tmp_path / "rbf.onnx", "--precision", "int8")
+    one_line(refused, "gated", status=2)
