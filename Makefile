@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-lowest lint api web models checked-photos
+.PHONY: demo test test-slow test-lowest lint api web models checked-photos
 
 demo: $(VENV)/has-demo
 	$(BIN)/python examples/demo.py demo
 
 test: $(VENV)/has-dev
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/has-dev
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
 
 # A plain install, at the lowest versions that pyproject.toml admits.
 test-lowest: $(VENV)/has-dev

@@ -28,6 +28,16 @@ class Case(NamedTuple):
     given: dict[str, Any]  # the kernel or σ, if it is given
 
 
+def trained(recipe: Any, output: Path) -> str:
+    """Finish a recipe's run, and return its last PSNR on the held-out photographs."""
+    from sfarl_tf.training.loop.run import Run
+
+    run = Run(recipe, output)
+    run.resume()
+    run.train(quiet=True)
+    return f"{run.state.log[-1]['val_psnr']:.2f}"
+
+
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:

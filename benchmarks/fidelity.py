@@ -10,10 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from common import table
+from common import table, trained
 
 from sfarl_tf.training.data.mix import MixEntry
-from sfarl_tf.training.loop.run import Run
 from sfarl_tf.training.recipe import Recipe, read_recipe
 
 ROOT, STEPS = Path(__file__).resolve().parents[1], 800
@@ -40,13 +39,6 @@ def recipes() -> dict[str, Recipe]:
     }
 
 
-def validated(recipe: Recipe, output: Path) -> str:
-    run = Run(recipe, output)
-    run.resume()
-    run.train(quiet=True)
-    return f"{run.state.log[-1]['val_psnr']:.2f}"
-
-
 def rows(data: Path) -> Iterator[list[str]]:
     for row, (name, recipe) in enumerate(recipes().items()):
         short = replace(
@@ -56,7 +48,7 @@ def rows(data: Path) -> Iterator[list[str]]:
         )
         variants = {term: replace(short, model=short.model | SMALL | TERMS[term]) for term in TERMS}
         folder = ROOT / "runs/fidelity"
-        yield [name, *(validated(r, folder / f"{row}-{t}.keras") for t, r in variants.items())]
+        yield [name, *(trained(r, folder / f"{row}-{t}.keras") for t, r in variants.items())]
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def psnr(a: np.ndarray, b: np.ndarray) -> float:
 folder, steps = Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 200
 folder.mkdir(parents=True, exist_ok=True)
 Smear().check_adjoint()
-model = SFARL(operator=Smear(), channels=5, stages=3, pooling=1, fidelity_stages=[1, 3])
+model = SFARL(operator=Smear(), channels=5, stages=2, pooling=1, fidelity_stages=[1])
 model.compile(optimizer=keras.optimizers.Adam(2e-3), loss=LogMSE())
 y, x = pairs(skimage.data.astronaut(), 8 * steps, 32)
 model.fit_greedy(y, x, batch_size=8, epochs=1, verbose=0)

@@ -78,9 +78,8 @@ def export_model(
     True
     """
     path = Path(path)
-    if (
-        precision := match_spelling("float16" if float16 else precision, PRECISIONS)
-    ) not in PRECISIONS:
+    precision = match_spelling("float16" if float16 else precision, PRECISIONS)
+    if precision not in PRECISIONS:
         raise UsageError(f"the precision must be one of {', '.join(PRECISIONS)}, not {precision!r}")
     float16, int8 = precision == "float16", precision == "int8"
     source = _cut((int8 and in_8_bits(model)) or model, stages)

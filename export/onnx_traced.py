@@ -1,6 +1,7 @@
 """The parts of an ONNX graph that tf2onnx converts, for the written parts to be joined to."""
 
 import logging
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -27,6 +28,8 @@ def traced(
         tf.TensorSpec([n if isinstance(n, int) else None for n in shape], name=name)
         for name, shape in inputs.items()
     ]
+    # With this variable set, tf2onnx does not copy the whole graph before each of its passes.
+    os.environ.setdefault("TF2ONNX_CATCH_ERRORS", "FALSE")
     logging.getLogger("tf2onnx").setLevel(logging.CRITICAL)  # it warns of every dynamic shape
     function = tf.function(portable(function, specs) if rewrite else function, autograph=False)
     graph = tf2onnx.convert.from_function(function, specs, OPSET, **options)[0].graph

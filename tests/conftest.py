@@ -30,6 +30,13 @@ hypothesis.settings.load_profile("seeded")
 Result = namedtuple("Result", "status out err")
 
 
+def pytest_collection_modifyitems(items):
+    slow = (Path(__file__).parent / "slow.txt").read_text().splitlines()
+    for item in items:
+        if {item.name, item.originalname}.intersection(slow):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def sfarl(capsys):
     """The command, run in this process."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sfarl_tf.io.colour import luma
-from sfarl_tf.io.pixels import Array, rescaled, to_unit
+from sfarl_tf.io.pixels import Array, rescaled, rms, to_unit
 
 SCALES = 1, 1.5, 2, 3, 4, 6, 8
 # In pixels: a sample's side in the picture, and the least sides of a reduced sample and picture.
@@ -37,7 +37,7 @@ def choose(pixels: Array, derain: Callable[[Array], Array], size: float) -> list
         views = (rescaled(to_unit(_square(pixels, p, side)), 1 / scale) for p in product(*places))
         taken = np.array([luma(view - derain(view)) for view in views])
         whole = (rescaled(x, scale) for x in taken)
-        return Trial(scale, taken, _rms([_square(x, np.divide(x.shape, 2), SAMPLE) for x in whole]))
+        return Trial(scale, taken, rms([_square(x, np.divide(x.shape, 2), SAMPLE) for x in whole]))
 
     trials = [trial(scale) for scale in SCALES if scale <= most]
     best = max(trials, key=lambda t: t.amount / t.scale**0.1)  # a near tie goes to the finer one
@@ -49,11 +49,7 @@ def choose(pixels: Array, derain: Callable[[Array], Array], size: float) -> list
 
 def _finest(trial: Trial) -> float:
     """Measure the part of the removed rain that is too fine to show at half the size."""
-    return _rms([x - rescaled(rescaled(x, 0.5), 2, x.shape) for x in trial.taken])
-
-
-def _rms(values: list[Array]) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
+    return rms([x - rescaled(rescaled(x, 0.5), 2, x.shape) for x in trial.taken])
 
 
 def _square(pixels: Array, middle: Array | tuple[float, ...], side: float) -> Array:

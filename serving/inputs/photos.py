@@ -34,9 +34,8 @@ def restore_photo(restorer: AnyRestorer, photo: Any, hints: Hints, axes: str | N
         return made.data
 
     def restore(picture: Picture) -> Picture:
-        with (
-            naming("the picture") if restorer.scale > 1 or hints.mask is not None else nullcontext()
-        ):
+        named = restorer.scale > 1 or hints.mask is not None
+        with naming("the picture") if named else nullcontext():
             check_enlarged(picture.pixels.shape, restorer.scale, MAX_MEGAPIXELS)
             return restorer.treat(picture, hints).picture
 

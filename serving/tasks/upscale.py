@@ -34,10 +34,8 @@ class Upscale(Task):
         return Treatment(session, partial(session.restore, noise=model), findings)
 
     def noise_of(self, pixels: Array, hints: Hints, opened: Opener) -> Array | None:
-        if (
-            hints.sigma is not None
-            or not (session := opened(self.models[0])).metadata.estimates_noise
-        ):
+        session = opened(self.models[0])
+        if hints.sigma is not None or not session.metadata.estimates_noise:
             return None
         return session.estimate_noise(to_unit(mosaic(for_estimator(pixels, hints))), hints.prior)
 

@@ -78,3 +78,7 @@ def is_grey(rgb: Array) -> bool:
     return rgb.shape[2] == 3 and all(
         (part[..., 1:] == part[..., :1]).all() for part in (rgb[::16], rgb)
     )
+
+
+def rms(values: Array | list[Array]) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

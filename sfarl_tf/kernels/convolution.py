@@ -39,6 +39,15 @@ def make_periodic(plane: Array) -> Array:
     return plane + fft.irfft2(fft.rfft2(jumps) / (roughness(plane.shape) + 1e-6), plane.shape)
 
 
+def power_spectrum(plane: Array) -> Array:
+    return np.abs(fft.rfft2(make_periodic(plane))) ** 2
+
+
+def frequencies(shape: tuple[int, ...]) -> Array:
+    """Cycles a pixel, laid out as `rfft2` is: across as the real part, and down as the other."""
+    return fft.rfftfreq(shape[1]) + 1j * fft.fftfreq(shape[0])[:, None]
+
+
 def roughness(shape: tuple[int, ...]) -> Array:
     """|∂x|² + |∂y|², laid out as `rfft2` is."""
     down, across = np.sin(np.pi * fft.fftfreq(shape[0])), np.sin(np.pi * fft.rfftfreq(shape[1]))

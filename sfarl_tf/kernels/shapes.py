@@ -65,6 +65,11 @@ def spreads(kernel: Array) -> list[float]:
     return np.sqrt(variances.clip(0)).tolist()
 
 
+def span(support: Array) -> int:
+    """Return the longer side of the box round the values that are not zero."""
+    return int(np.ptp(np.argwhere(support), axis=0).max()) + 1
+
+
 def disk(radius: float) -> Array:
     """A defocus kernel. Each pixel is weighted by the share of it that the disk covers."""
     check_size(2 * radius)

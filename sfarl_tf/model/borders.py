@@ -55,6 +55,11 @@ def on_grid(x: Tensor, grid: int, mode: str = "REFLECT") -> Tensor:
     return tf.reshape(padded, [-1, length(x, 1) + below, length(x, 2) + right, channels])
 
 
+def pooled(x: Tensor, side: int, peak: bool = False) -> Tensor:
+    """The mean of each block of this side, or its `peak`."""
+    return (tf.nn.max_pool2d if peak else tf.nn.avg_pool2d)(x, side, side, "VALID")
+
+
 def from_blocks(blocks: Tensor, side: int) -> Tensor:
     """Depth-to-space."""
     return tf.nn.depth_to_space(blocks, side)

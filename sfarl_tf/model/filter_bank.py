@@ -13,6 +13,8 @@ from tensorflow import Tensor
 from sfarl_tf.io.colour import YCBCR
 from sfarl_tf.io.pixels import Array
 
+from .borders import pooled
+
 BLOCK, DIRECTIONS, REACH = 8, 8, 4
 SCALES = (1, 2, 4)
 FLOOR = 0.25  # grey levels, added to a response before its log is taken
@@ -28,16 +30,16 @@ def block_features(patches: Tensor) -> Tensor:
     colour varies, which tells grass from rain.
     """
     luma = tf.nn.conv2d(patches, 255 * YCBCR[0].reshape(1, 1, 3, 1).astype("f"), 1, "VALID")
-    tones = [_pooled(patches, BLOCK), *(_pooled(x / 255, BLOCK, True) for x in (luma, 255 - luma))]
+    tones = [pooled(patches, BLOCK), *(pooled(x / 255, BLOCK, True) for x in (luma, 255 - luma))]
     parts = []
     for scale in SCALES:
-        luma = _pooled(luma, 2) if scale > 1 else luma
+        luma = pooled(luma, 2) if scale > 1 else luma
         stride = 2 if scale == 1 else 1
         padded = tf.pad(luma, [[0, 0], *[[REACH, REACH + 1 - stride]] * 2, [0, 0]], "REFLECT")
         edges, ridges = (tf.nn.conv2d(padded, f, stride, "VALID") for f in _filters())
         responses = tf.concat([abs(edges), tf.nn.relu(ridges), tf.nn.relu(-ridges)], 3)
-        parts += [_pooled(responses, BLOCK // scale // stride, peak) for peak in (False, True)]
-    parts.append(_pooled(abs(tf.nn.conv2d(patches, _colour_detail(), 4, "VALID")), 2))
+        parts += [pooled(responses, BLOCK // scale // stride, peak) for peak in (False, True)]
+    parts.append(pooled(abs(tf.nn.conv2d(patches, _colour_detail(), 4, "VALID")), 2))
     logs = tf.math.log(tf.concat(parts, 3) + FLOOR)
     # The logs rise and fall together with the contrast, which would drown their differences.
     logs = 1.5 * logs - 1.3 * tf.reduce_mean(logs, 3, keepdims=True)
@@ -50,10 +52,6 @@ def reoriented(features: Array, mirrored: bool, transposed: bool) -> Array:
     directions = directions[(DIRECTIONS // 2 - np.arange(DIRECTIONS))] if transposed else directions
     order = np.add.outer(np.arange(0, ORIENTED, DIRECTIONS), directions % DIRECTIONS).ravel()
     return features.take(np.r_[order, ORIENTED:FEATURES], -1)
-
-
-def _pooled(x: Tensor, side: int, peak: bool = False) -> Tensor:
-    return (tf.nn.max_pool2d if peak else tf.nn.avg_pool2d)(x, side, side, "VALID")
 
 
 def _colour_detail() -> Array:

@@ -84,10 +84,11 @@ def test_it_trains_and_saves_like_any_keras_model(tmp_path):
     assert again.optimizer.iterations > 0
 
 
-def test_the_gpu_form_under_xla_takes_the_same_step():
+@pytest.mark.parametrize("kind", ["rain", "blur"])
+def test_the_gpu_form_under_xla_takes_the_same_step(kind):
     weights = []
     for xla in (False, True):
-        model = small_model("blur", stages=1)
+        model = small_model(kind, stages=1)
         inputs = inputs_for(model)
         model.compile(keras.optimizers.SGD(1.0), "mse", jit_compile=xla)
         model.train_on_batch(inputs, inputs["image"])

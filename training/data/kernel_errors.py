@@ -24,7 +24,7 @@ from sfarl_tf.errors import SfarlError, UsageError, cause
 from sfarl_tf.io import colour, read_picture
 from sfarl_tf.io.files import write_bytes
 from sfarl_tf.io.pixels import Array, to_unit
-from sfarl_tf.kernels.convolution import blur, make_periodic, roughness, spectrum
+from sfarl_tf.kernels.convolution import blur, power_spectrum, roughness, spectrum
 from sfarl_tf.kernels.estimation import ESTIMATORS
 
 from ..recipe import Recipe
@@ -134,7 +134,7 @@ def compare(truth: Array, estimate: Array, sharp: Array) -> Sample:
     An estimate fixes the picture only up to a shift, so the best shift is taken first.
     """
     shape, noise = sharp.shape, (2 / 255) ** 2 * sharp.size
-    power = np.abs(fft.rfft2(make_periodic(sharp - sharp.mean()))) ** 2
+    power = power_spectrum(sharp - sharp.mean())
     true, guess = spectrum(truth, shape), spectrum(estimate, shape)
     undo_true, undo_guess = (
         k.conj() / (abs(k) ** 2 + 0.01 * roughness(shape)) for k in (true, guess)

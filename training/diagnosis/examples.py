@@ -17,8 +17,8 @@ from sfarl_tf.degradations import Degraded, Jpeg
 from sfarl_tf.degradations.blur import with_kernel_error
 from sfarl_tf.degradations.ranges import happens, log_uniform
 from sfarl_tf.io.colour import luma
-from sfarl_tf.io.pixels import Array, from_unit, to_unit
-from sfarl_tf.kernels.shapes import on_canvas, spreads
+from sfarl_tf.io.pixels import Array, from_unit, rms, to_unit
+from sfarl_tf.kernels.shapes import on_canvas, span, spreads
 from sfarl_tf.model import implementations, load_model
 from sfarl_tf.model.diagnoser import CELLS, Diagnoser
 from sfarl_tf.model.filter_bank import reoriented
@@ -91,8 +91,8 @@ class Examples(ReusedPatches):
 
         # Only the noise counts that has outlived the clipping and the JPEG.
         added = sample.added.noise
-        noise = max(np.mean((sample.degraded - sample.clean) * added), 0) / (_rms(added) + 1e-9)
-        noise = min(noise, _rms(added))
+        noise = max(np.mean((sample.degraded - sample.clean) * added), 0) / (rms(added) + 1e-9)
+        noise = min(noise, rms(added))
         sigma, quality = max(noise, 3 * sample.added.impulses), sample.added.quality
         present[:2] = _above(sigma, VISIBLE, 6), _above(BLOCKY, quality or 100, 12)
         if sample.streaks is not None:
@@ -100,15 +100,16 @@ class Examples(ReusedPatches):
             streaks, scene = (
                 x - ndimage.uniform_filter(x, round(9 * sizes[0])) for x in (streaks, scene)
             )
-            # Busy texture hides faint rain.
-            present[2] = _above(_rms(streaks), np.hypot(WET, 0.5 * np.median(abs(scene))), 4)
+            # A few bright streaks show more than their RMS says, and busy texture hides faint ones.
+            contrast = 0.8 * np.sqrt(rms(streaks**2))
+            present[2] = _above(contrast, np.hypot(WET, 0.4 * np.median(abs(scene))), 4)
             cells[..., 0] = _above(np.sqrt(ndimage.uniform_filter(streaks**2, 24).clip(0)), WET, 4)
         if sample.kernel is not None:
             kind, least = (3, SHAKEN) if entry.shake else (4, SOFT)
             spread, support = spreads(sample.kernel)[1], sample.kernel > sample.kernel.max() / 20
             present[kind] = _above(spread, least * max(zoom, 1) ** 0.7, 7)
             cells[..., kind - 2] = np.maximum(cells[..., kind - 2], present[kind])
-            sizes[kind - 2] = np.ptp(np.argwhere(support), 0).max() + 1 if kind == 3 else 2 * spread
+            sizes[kind - 2] = span(support) if kind == 3 else 2 * spread
 
         values = np.dstack([sample.degraded] * 3) if grey else sample.degraded
         if entry.restored_by:
@@ -119,10 +120,6 @@ class Examples(ReusedPatches):
         side = len(cells) // 16
         cells = cells.reshape(side, 16, side, 16, 3).mean((1, 3))
         return Labelled(from_unit(values, np.uint8), present, sizes, cells, noise, quality)
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def _above(amount: Any, threshold: float, steepness: float) -> Any:

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.convolution import make_periodic
+
+from ..convolution import frequencies, power_spectrum
 
 LEAST_RADIUS = 1.8
 BAND = 0.012, 0.42  # cycles a pixel
@@ -37,8 +38,8 @@ def fit_lens(plane: Array, most: float) -> Lens:
 
 def _radial_profile(plane: Array) -> tuple[Array, Array]:
     """Average the log spectrum by radius, which a scene's own lines hardly disturb."""
-    power = np.abs(fft.rfft2(make_periodic(plane))) ** 2 / plane.size
-    frequency = np.hypot(fft.fftfreq(plane.shape[0])[:, None], fft.rfftfreq(plane.shape[1]))
+    power = power_spectrum(plane) / plane.size
+    frequency = abs(frequencies(plane.shape))
     count = min(*plane.shape, 400)
     rings = np.rint(frequency * count).astype(int).ravel()
     kept = np.arange(max(int(BAND[0] * count), 2), int(BAND[1] * count))

@@ -12,6 +12,7 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.shapes import MAX_SIZE, disk, is_round, motion, spreads
 
+from ..shapes import span
 from .additions import LEAST_SIDE
 from .blind import ESTIMATORS, core, estimate_shake
 from .defocus import fit_lens
@@ -127,7 +128,7 @@ def _candidates(
     yield from straight if line.depth > PLAIN_LINE else []
     # With a wide support an estimate may pick up distant specks, so a narrow one is tried too.
     narrow = [] if size or bound < 45 else [bound // 3]
-    if (wide := shake(bound)) and narrow and wide.odds > SURE and _span(wide.kernel) > FULL * bound:
+    if (wide := shake(bound)) and narrow and wide.odds > SURE and span(wide.kernel) > FULL * bound:
         wide = max(wide, shake(bound // 2) or wide, key=lambda blur: blur.odds)
     yield from filter(None, [wide])
     streak = best_streak(photo.lights(), bound) if shaken else None
@@ -170,8 +171,4 @@ def _as_estimated(kernel: Array, odds: float) -> Blur:
 
 
 def _length(kernel: Array) -> float:
-    return float(_span(kernel > 0.1 * kernel.max()))
-
-
-def _span(kernel: Array) -> int:
-    return int(np.ptp(np.argwhere(kernel), axis=0).max()) + 1
+    return float(span(kernel > 0.1 * kernel.max()))

@@ -14,6 +14,8 @@ from sfarl_tf.io.colour import GAMMA, luma
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import make_periodic, spectrum
 
+from ..convolution import frequencies
+from ..shapes import span
 from .blind import centred
 from .pyramid import tidy
 
@@ -44,7 +46,7 @@ def best_streak(values: Array, size: int) -> Streak | None:
 
 def _merit(streak: Streak) -> float:
     """A thick streak is a wide lamp's, or a burnt-out one's."""
-    thickness = np.count_nonzero(streak.kernel) / (np.ptp(np.argwhere(streak.kernel), 0).max() + 1)
+    thickness = np.count_nonzero(streak.kernel) / span(streak.kernel)
     return float(streak.fit + streak.agreement + 0.05 * np.log(streak.contrast / thickness**2))
 
 
@@ -62,10 +64,9 @@ def _streaks(values: Array, size: int) -> Iterator[Streak]:
         for floor in above[row, column] * np.array([0.1, 0.25]):
             islands = ndimage.label(above[window] > floor, np.ones((3, 3)))[0]
             shape = islands == islands[row - top, column - left]
-            span = np.ptp(np.argwhere(shape), axis=0).max() + 1
-            if span > size or shape[1:-1, 1:-1].sum() < shape.sum():
+            if span(shape) > size or shape[1:-1, 1:-1].sum() < shape.sum():
                 continue
-            if span >= SHORTEST:
+            if span(shape) >= SHORTEST:
                 # Where it is burnt out, the light goes on rising towards its middle.
                 lost = np.exp(0.7 * ndimage.distance_transform_edt(burnt[window] & shape))
                 kernel = (light[window] - ground[window] - floor / 2).clip(0) * shape * lost
@@ -83,7 +84,7 @@ def _agreements(kernels: list[Array]) -> Array:
 
 def _fit_to(plane: Array) -> Callable[[Array], float]:
     """What falls smoothly with frequency may be the scene's own, so that is taken out first."""
-    frequency = np.hypot(fft.rfftfreq(plane.shape[1]), fft.fftfreq(plane.shape[0])[:, None])
+    frequency = abs(frequencies(plane.shape))
     radius = frequency[band := (frequency > 0.01) & (frequency < 0.2)]
     trends = np.stack([np.log(radius), radius, radius**2, np.ones_like(radius)], 1)
     basis = np.linalg.qr(trends / np.sqrt(radius)[:, None])[0]

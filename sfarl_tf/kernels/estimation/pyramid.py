@@ -10,6 +10,7 @@ from scipy import fft, ndimage
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import roughness, spectrum
 
+from ..shapes import span
 from .window import best_region
 
 Gradients = tuple[Array, Array]
@@ -143,8 +144,7 @@ def coarse_to_fine(
     for level, zoom in enumerate(zooms):
         side = math.ceil(size * zoom) | 1
         if shrink and level > 1:
-            extent = np.ptp(np.argwhere(kernel > 0), axis=0).max() + 1
-            side = min(side, int(1.42 * 1.3 * extent + 8) | 1)
+            side = min(side, int(1.42 * 1.3 * span(kernel > 0) + 8) | 1)
         shape = [max(round(n * zoom), 3) for n in picture.size]
         small = np.asarray(picture.resize((shape[0], shape[1]), Image.Resampling.BICUBIC))
         if shrink:

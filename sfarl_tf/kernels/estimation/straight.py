@@ -10,7 +10,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.convolution import make_periodic
+
+from ..convolution import frequencies, power_spectrum
 
 LEAST_LENGTH = 6
 BAND = 0.2  # cycles a pixel; beyond it there is mostly noise
@@ -23,8 +24,8 @@ class Line(NamedTuple):
 
 
 def fit_line(plane: Array, most: int) -> Line:
-    power = np.abs(fft.rfft2(make_periodic(plane))) ** 2
-    frequency = np.hypot(fft.fftfreq(plane.shape[0])[:, None], fft.rfftfreq(plane.shape[1]))
+    power = power_spectrum(plane)
+    frequency = abs(frequencies(plane.shape))
     cepstrum = fft.irfft2(np.log(power + 1e-9) * np.exp(-((frequency / BAND) ** 2)), plane.shape)
     steps = np.arange(-most - 4, most + 5)
     pits = -cepstrum.take(steps, 0, mode="wrap").take(steps, 1, mode="wrap")

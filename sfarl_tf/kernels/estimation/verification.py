@@ -6,11 +6,12 @@ This is needed because an estimator always finds something. In a row of windows,
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.convolution import make_periodic, spectrum
+from sfarl_tf.kernels.convolution import spectrum
 
+from ..convolution import frequencies, power_spectrum
 from .pyramid import Scale
 from .sharpness import pooled
 
@@ -85,9 +86,9 @@ def spectral_match(plane: Array, kernel: Array) -> float:
 
     A photograph's own spectrum is fitted alongside, as a power law with a preferred direction.
     """
-    power = np.abs(fft.rfft2(make_periodic(plane))) ** 2
+    power = power_spectrum(plane)
     gain = np.abs(spectrum(kernel, plane.shape)) ** 2
-    frequency = fft.rfftfreq(plane.shape[1]) + 1j * fft.fftfreq(plane.shape[0])[:, None]
+    frequency = frequencies(plane.shape)
     band = (np.abs(frequency) > 0.01) & (np.abs(frequency) < 0.2)
     radius, turn = np.abs(frequency[band]), np.exp(2j * np.angle(frequency[band]))
     causes = [np.log(gain[band] + 0.01), np.log(radius), turn.real, turn.imag, np.ones_like(radius)]

@@ -12,7 +12,7 @@ from scipy.fft import dct
 from tensorflow import Tensor
 
 from sfarl_tf.model.blur.cosine import Cosines
-from sfarl_tf.model.borders import length, on_grid
+from sfarl_tf.model.borders import length, on_grid, pooled
 from sfarl_tf.model.gated.term import Gate, PooledFilters, convolve, orthogonal
 from sfarl_tf.model.layer import Layer, Shape, serializable
 from sfarl_tf.model.operators.varying import RADII
@@ -66,12 +66,12 @@ class DefocusEstimator(Layer):
         kernels = [f - tf.reduce_mean(f, [0, 1], keepdims=True) for f in self.filters]
         fine, coarse = (
             abs(tf.nn.conv2d(tf.pad(x, margins, "REFLECT"), kernel, 2, "VALID"))
-            for x, kernel in zip((levels, _pooled(levels, 2)), kernels, strict=True)
+            for x, kernel in zip((levels, pooled(levels, 2)), kernels, strict=True)
         )
-        responses = [_pooled(fine, 2), coarse, _pooled(abs(_bands(levels)), 2)]
+        responses = [pooled(fine, 2), coarse, pooled(abs(_bands(levels)), 2)]
         logs = tf.math.log(tf.concat(responses, 3) + LOG_FLOOR)
         contrast = tf.reduce_mean(logs, 3, keepdims=True)
-        return tf.concat([logs - contrast, contrast, 4 * _pooled(luma, CELL) - 2], 3)
+        return tf.concat([logs - contrast, contrast, 4 * pooled(luma, CELL) - 2], 3)
 
 
 def _bands(plane: Tensor) -> Tensor:
@@ -87,10 +87,6 @@ def _bands(plane: Tensor) -> Tensor:
     gains = tf.concat([rings, whitening * tf.exp(-frequency)], 0)
     spectrum = cosines.forward(tf.expand_dims(tf.squeeze(plane, 3), 1))
     return tf.transpose(cosines.inverse(gains * spectrum, stride=2), [0, 2, 3, 1])
-
-
-def _pooled(x: Tensor, side: int) -> Tensor:
-    return tf.nn.avg_pool2d(x, side, side, "VALID")
 
 
 def _patterns() -> Any:

@@ -12,7 +12,7 @@ import tensorflow as tf
 from tensorflow import Tensor
 
 from sfarl_tf.config.architecture import GatedArchitecture
-from sfarl_tf.model.borders import from_blocks, length, on_grid, to_blocks
+from sfarl_tf.model.borders import from_blocks, length, on_grid, pooled, to_blocks
 from sfarl_tf.model.layer import Layer, serializable
 from sfarl_tf.model.noise.conditioning import MAPS, noise_maps
 from sfarl_tf.model.operators import Identity, Operator
@@ -126,7 +126,7 @@ def _filled(values: Tensor, weights: Tensor) -> Tensor:
     """Push–pull interpolation: where Aᵀ A 1 falls short of 1, a coarser level makes up the rest."""
     pyramid = [[on_grid(x, 2**LEVELS, "CONSTANT") for x in (values, weights)]]
     for _ in range(LEVELS):
-        pyramid.append([4 * tf.nn.avg_pool2d(x, 2, 2, "VALID") for x in pyramid[-1]])
+        pyramid.append([4 * pooled(x, 2) for x in pyramid[-1]])
     total, weight = (tf.reduce_sum(x, [1, 2], keepdims=True) for x in pyramid[-1])
     x = (total + 0.5) / (abs(weight) + 1)
     for level, (v, w) in enumerate(reversed(pyramid)):

@@ -75,6 +75,8 @@ class QuantizedFilters(PooledFilters):
         (values, bias), (gates, half), projection = super().convolutions()
         read, value, written = self.steps()
         values, gates = values * read[:, None] / value, gates * read[:, None]
+        # TFLite's converter gives a bias whose values are all equal its first channel's step size.
+        half += 1e-6 * np.arange(self.count // 2, dtype="f")
         return (values, bias / value), (gates, half), projection * value[:, None] / written
 
     def call(self, x: Tensor) -> tuple[Tensor, ...]:

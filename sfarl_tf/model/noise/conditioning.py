@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 from tensorflow import Tensor
 
-from sfarl_tf.model.borders import length, on_grid
+from sfarl_tf.model.borders import length, on_grid, pooled
 from sfarl_tf.model.gated.space import HaarSpace
 from sfarl_tf.model.layer import Layer, serializable
 from sfarl_tf.model.operators import Identity
@@ -58,7 +58,7 @@ class NoiseSpace(HaarSpace):
         gain = tf.sqrt(1 + FAINT**2 / (reach * reach + FAINTEST**2))
 
         padded = on_grid(image, self.grid)
-        means = tf.nn.avg_pool2d(padded, self.grid, self.grid, "VALID")
+        means = pooled(padded, self.grid)
         smooth = tf.image.resize(means, [length(padded, 1), length(padded, 2)])
         amplified = smooth + gain * (padded - smooth)
         y = tf.nn.conv2d(amplified - 0.5, self.haar, 2, "VALID")

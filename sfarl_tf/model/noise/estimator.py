@@ -13,6 +13,7 @@ from tensorflow import Tensor
 
 from sfarl_tf.io.colour import OPPONENT, YCBCR
 from sfarl_tf.io.pixels import Array
+from sfarl_tf.model.borders import pooled
 from sfarl_tf.model.gated.term import convolve, may_be_slow, orthogonal
 from sfarl_tf.model.layer import Layer, Shape, serializable
 from sfarl_tf.noise.noise_model import SIZE
@@ -91,17 +92,13 @@ class NoiseEstimator(Layer):
 
     def _features(self, image: Tensor) -> Tensor:
         """For each block of 8 pixels, the log of each filter's response, the tone, and its DCT."""
-        scales = image, tf.nn.avg_pool2d(image, 2, 2, "VALID")
+        scales = image, pooled(image, 2)
         margins = [[0, 0], [2, 2], [2, 2], [0, 0]]
         fine, coarse = (
             abs(tf.nn.conv2d(tf.pad(x, margins, "REFLECT"), f, 2, "VALID"))
             for x, f in zip(scales, self.band_filters(image.shape[3]), strict=True)
         )
-        responses = [
-            tf.nn.avg_pool2d(fine, 4, 4, "VALID"),
-            tf.nn.avg_pool2d(coarse, 2, 2, "VALID"),
-            tf.nn.max_pool2d(fine[..., :PEAKS], 4, 4, "VALID"),
-        ]
+        responses = [pooled(fine, 4), pooled(coarse, 2), pooled(fine[..., :PEAKS], 4, peak=True)]
         blocks = abs(tf.nn.conv2d(image, block_filters(image.shape[3]), 8, "VALID"))
         logs = [tf.math.log(x + LOG_FLOOR) / 2 for x in (tf.concat(responses, 3), blocks)]
         return tf.concat([logs[0], 2 * tone_ramps(image, 8), logs[1]], 3)
