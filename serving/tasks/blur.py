@@ -14,11 +14,14 @@ from sfarl_tf.kernels import check_fit, is_disk
 from ..diagnosis import FOUND, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
 from ..filters.sky import is_dark_and_linear, keeping_the_sky
 from ..runtime.session import Session
-from ..runtime.tiles import Tiling
+from ..runtime.tiles import Tiling, restore_in_tiles
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
-LEAST_REGION = 280  # a smaller region has too few edges to estimate a kernel from
+# A picture of over LARGE pixels leaves less memory for its tiles. Smaller ones take 8% longer.
+LARGE, SMALL_TILE = 13e6, 464
+# The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
+REGIONS = 280, 864
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
 SOFT = 0.3  # the chance of defocus, in any part of the frame, from which `deblur` sharpens it
 
@@ -47,7 +50,7 @@ class Blur(Task):
         from sfarl_tf.kernels.estimation.photograph import Photograph
 
         session, findings = opened(self.models[is_disk(kernel)]), Findings(kernel=kernel)
-        tiling = _tiling(session, kernel)
+        tiling = _tiling(session, kernel, pixels)
         # The authors' weights get none of our preparation, so that they give the paper's results.
         if session.metadata.plane == "studio-luma":
             return Treatment(session, partial(session.restore, kernel=kernel), findings, tiling)
@@ -89,16 +92,18 @@ class Blur(Task):
             findings = Findings(f"it is left as it is: {blur.refusal}", facts=facts)
             return Treatment(opened(self.models[0]), None, findings)
         session = opened(self.models[is_disk(blur.kernel)])
+        tiling = _tiling(session, blur.kernel, pixels)
         words: dict[str, str] = {blur.kind: WORDS[blur.kind].format(blur.size)}
 
         def restore(values: Array) -> Array:
             whole = values.shape == photo.pixels.shape
             kernel = blur.kernel if whole else regions.refined(luma(values), blur)
-            return deblur(session, values, kernel)
+            return restore_in_tiles(values, partial(deblur, session, kernel=kernel), tiling)
 
-        tiling = _tiling(session, blur.kernel, _region_side(photo.pixels.shape, blur.kernel))
+        side = np.clip(max(max(photo.pixels.shape) // 4, 5 * max(blur.kernel.shape)), *REGIONS)
+        by_region = tiling._replace(side=int(side))
         findings = Findings(None, blur.kernel, facts, words)
-        return Treatment(session, restore, findings, tiling, photo.window, photo.stamps)
+        return Treatment(session, restore, findings, by_region, photo.window, photo.stamps)
 
 
 def _doubt(seen: Diagnosis) -> float:
@@ -129,13 +134,11 @@ def _by_depth(session: Session, pixels: Array, seen: Diagnosis) -> Treatment | N
     return Treatment(session, session.restore, findings, tiling, photo.window, photo.stamps)
 
 
-def _tiling(session: Session, kernel: Array, side: int = TILE) -> Tiling:
+def _tiling(session: Session, kernel: Array, pixels: Array) -> Tiling:
     model, span = session.metadata, max(kernel.shape)
-    return Tiling(side, span // 2 + 8 if model.gated else model.overlap + span, BLEND)
-
-
-def _region_side(shape: tuple[int, ...], kernel: Array) -> int:
-    return min(max(max(shape) // 4, 5 * max(kernel.shape), LEAST_REGION), TILE)
+    overlap = span // 2 + 8 if model.gated else model.overlap + span
+    least = SMALL_TILE if math.prod(pixels.shape[:2]) > LARGE else TILE
+    return Tiling(min(max(least, 16 * overlap), TILE), overlap, BLEND)
 
 
 def deblur(session: Session, values: Array, kernel: Array) -> Array:
