@@ -11,6 +11,7 @@ from common import read_all, table
 from PIL import Image
 
 from sfarl_tf import inpaint, upscale
+from sfarl_tf.io import find_pictures
 from sfarl_tf.io.colour import studio_luma
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.io.transparency import fill_hidden
@@ -30,12 +31,14 @@ def cropped(folder: Path, scale: int) -> list[Array]:
     return [x[: len(x) // scale * scale, : x.shape[1] // scale * scale] for x in pictures]
 
 
-def mean_psnr(enlarge: Callable[[Array], Array], small: list[Array], clean: list[Array]) -> str:
-    """On luma, less a border as wide as the scale. A grey picture is scored as RGB."""
+def mean_psnr(enlarge: Callable[[Any], Any], small: list[Any], clean: list[Array]) -> str:
+    """On luma, less a border as wide as the scale. A JPEG's path lets its quality count."""
     scores = []
     for y, x in zip(small, clean, strict=True):
-        inside = np.s_[(scale := len(x) // len(y)) : -scale, scale:-scale]
-        scores.append(psnr(*(studio_luma(each[inside] / 255) for each in (enlarge(y), x))))
+        large = np.broadcast_to(np.atleast_3d(enlarge(y)), x.shape)
+        scale = len(x) // (Image.open(y).height if isinstance(y, Path) else len(y))
+        inside = np.s_[scale:-scale, scale:-scale]
+        scores.append(psnr(*(studio_luma(each[inside] / 255) for each in (large, x))))
     return f"{np.mean(scores):.2f}"
 
 
@@ -45,8 +48,10 @@ def enlarging(data: Path) -> Iterator[list[str]]:
         small = [resized(x, 1 / scale, "BICUBIC") for x in clean]
         small = read_all(data / name) if name.endswith("/web") else small
         ways = [partial(resized, factor=scale, resampling=r) for r in ("BICUBIC", "LANCZOS")]
-        ways += [partial(upscale, scale=scale, kernel=kernel) for kernel in (None, "bicubic")]
-        yield [f"{name}, ×{scale}", *(mean_psnr(way, small, clean) for way in ways)]
+        scores = [mean_psnr(way, small, clean) for way in ways]
+        given = find_pictures(data / name) if name.endswith("/web") else small
+        ways = [partial(upscale, scale=scale, kernel=kernel) for kernel in (None, "bicubic")]
+        yield [f"{name}, ×{scale}", *scores, *(mean_psnr(way, given, clean) for way in ways)]
 
 
 def filling(data: Path) -> Iterator[list[str]]:

@@ -12,6 +12,7 @@ from sfarl_tf.config.tables import match_spelling
 from sfarl_tf.errors import UsageError
 from sfarl_tf.metrics import SSIM_RADIUS, SSIM_SIGMA
 from sfarl_tf.model.borders import length
+from sfarl_tf.model.defocus.space import luma
 from sfarl_tf.model.layer import serializable
 
 
@@ -67,11 +68,12 @@ class LogMSE(keras.losses.Loss):
 
 
 class WeightedSum(keras.losses.Loss):
-    """A recipe's losses: "log-mse", "ssim", or the name of a Keras loss, each with a weight."""
+    """A recipe's losses, each with a weight: "log-mse", "luma", "ssim", or a Keras loss's name."""
 
     def __init__(self, weights: Mapping[str, float], floor: float) -> None:
         super().__init__()
-        ours = {"log-mse": LogMSE(floor).call, "ssim": NegativeSSIM().call}
+        ours: dict[str, Any] = {"log-mse": LogMSE(floor).call, "ssim": NegativeSSIM().call}
+        ours["luma"] = lambda clean, restored: ours["log-mse"](luma(clean), luma(restored))
         self.parts = [
             (ours.get(match_spelling(name, ours)) or _keras_loss(name), w)
             for name, w in weights.items()
@@ -90,5 +92,5 @@ def _keras_loss(name: str) -> Any:
         loss = getattr(loss, "call", loss)
         loss(*tf.ones((2, 1, 11, 11, 1)))
     except (ValueError, TypeError) as error:
-        raise UsageError(f"schedule.loss {name!r} is not log-mse, ssim or a Keras loss") from error
+        raise UsageError(f"schedule.loss {name!r} is not log-mse, luma, ssim or Keras's") from error
     return loss
