@@ -17,3 +17,10 @@ def test_losses_match_scikit_image():
     assert float(LogMSE(floor=1)(a, b)) == pytest.approx(np.log(255**2 * mse + 1), rel=1e-4)
     mixed = WeightedSum({"mse": 100, "ssim": 1, "mae": 2}, 1)(a, b)
     assert float(mixed) == pytest.approx(100 * mse - ssim + 2 * np.abs(a - b).mean(), abs=1e-3)
+
+
+def test_the_luma_loss_ignores_an_error_of_colour():
+    clean, loss = np.full((1, 4, 4, 3), 0.5, "f"), WeightedSum({"luma": 1}, 1)
+    tinted = clean + np.array([0.0587, -0.0299, 0], "f")
+    assert float(loss(clean, tinted)) == pytest.approx(0, abs=1e-3)
+    assert float(loss(clean, clean + 3 / 255)) == pytest.approx(np.log(10), abs=1e-3)
