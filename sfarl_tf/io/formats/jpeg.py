@@ -28,6 +28,7 @@ from . import pillow
 
 HOLDS, BITS = {"icc", "exif", "xmp", "dpi"}, 8
 MOST = 65533  # bytes in a segment
+MOST_OPTIMISED = 64e6  # pixels
 # A block's kind is its marker, and the signature that its data follows.
 JFIF, EXIF, XMP = b"\xe0JFIF\0", b"\xe1Exif\0\0", b"\xe1http://ns.adobe.com/xap/1.0/\0"
 INDEX, TRAILER, PREVIEWS = b"\xe2MPF\0", b"\xd9", b"previews"
@@ -205,8 +206,9 @@ def _coded(picture: Picture, quality: int) -> bytes:
     options |= {"subsampling": lossy.subsampling} if picture.pixels.ndim == 3 else {}
     data = pillow.save(picture, "JPEG", **options)
     # Optimised Huffman tables give a smaller file, but Pillow's buffer for them holds only a byte
-    # for each pixel.
-    room = max(picture.pixels.shape[0] * picture.pixels.shape[1], 60_000)
+    # for each pixel. They and progressive scans also keep every coefficient in memory.
+    count = picture.pixels.shape[0] * picture.pixels.shape[1]
+    room = max(count, 60_000) if count <= MOST_OPTIMISED else 0
     if picture.lossy and (lossy.progressive or len(data) > lossy.size) and len(data) < room:
         return pillow.save(picture, "JPEG", optimize=True, progressive=lossy.progressive, **options)
     return data
