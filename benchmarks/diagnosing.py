@@ -28,6 +28,7 @@ LOOKALIKES = (
     "reeds",
     "fur",
     "foam",
+    "rapids",
     "waterfall",
     "hatching",
     "star-trails",

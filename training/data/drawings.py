@@ -33,6 +33,7 @@ Drawing = Literal[
     "fur",
     "waterfall",
     "foam",
+    "rapids",
     "hatching",
     "masonry",
     "railings",

@@ -70,6 +70,20 @@ def _foam(ground: Array, rng: Generator) -> Array:
     return ground + _region(side, rng, 0.3, 1) * (water + foam[..., None] * (1 - water) - ground)
 
 
+def _rapids(ground: Array, rng: Generator) -> Array:
+    """Rough water from afar, whose flecks of foam cluster at every scale and follow the stream."""
+    side, stretch = len(ground), log_uniform(rng, 1.8, 6)
+    flow = _flow(side, rng, rng.normal(0, 0.3), log_uniform(rng, 1, 8))
+    flow += rng.uniform(0.3, 1.5) * smooth_field(rng, (side, side), log_uniform(rng, 4, 12))
+    sizes, slope = log_uniform(rng, 0.9, 1.6) * 2.2 ** np.arange(5), rng.uniform(-0.1, 0.35)
+    foam, swell = (sum(_fibres(flow, rng, stretch * n, n) * n**slope for n in sizes) for _ in "ab")
+    foam = (np.divide(foam, np.std(foam)) - rng.uniform(-0.3, 1.2)).clip(0) ** rng.uniform(1, 1.6)
+    water = rng.uniform(0.2, 0.5) * rng.uniform(0.8, 1.15, 3)
+    water = water * (1 + log_uniform(rng, 0.03, 0.15) * np.divide(swell, np.std(swell))[..., None])
+    water = water + np.tanh(log_uniform(rng, 0.08, 0.5) * foam)[..., None] * (0.95 - water)
+    return ground + _region(side, rng, 0.2, 0.9) * (water - ground)
+
+
 def _hatching(ground: Array, rng: Generator) -> Array:
     """An engraving or a print's screen: the picture's tones, as lines or dots."""
     side, period, angle = len(ground), log_uniform(rng, 2.6, 9), rng.uniform(0, np.pi)
@@ -185,6 +199,7 @@ LOOKALIKES: dict[str, Callable[[Array, Generator], Array]] = {
     "fur": _fur,
     "waterfall": _waterfall,
     "foam": _foam,
+    "rapids": _rapids,
     "hatching": _hatching,
     "masonry": _masonry,
     "railings": _railings,
