@@ -36,14 +36,13 @@ def spans(length: int, tiling: Tiling) -> list[Span]:
     def on_grid(pixels: float) -> int:
         return math.ceil(pixels / grid) * grid
 
-    lead, padded = on_grid(overlap + blend), on_grid(length)
-    margins = lead + on_grid(overlap)  # a tile fades in, but not out
-    if not side or padded <= on_grid(side) + margins:
+    margin, padded = on_grid(overlap + blend), on_grid(length)
+    if not side or padded <= on_grid(side) + 2 * margin:
         return [Span(slice(0, length), slice(0, length))]
-    inner = padded - margins
+    inner = padded - 2 * margin
     step = on_grid(inner / math.ceil(inner / side))
-    count, window = math.ceil(inner / step), step + margins
-    cuts = [0, *(lead + i * step for i in range(1, count)), length]
+    count, window = math.ceil(inner / step), step + 2 * margin
+    cuts = [0, *(margin + i * step for i in range(1, count)), length]
     starts = [min(i * step, padded - window) for i in range(count)]
     return [
         Span(slice(start, min(start + window, length)), slice(max(low - blend, 0), high))
