@@ -18,7 +18,7 @@ from ..runtime.tiles import Tiling, restore_in_tiles
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
-# A picture of over LARGE pixels leaves less memory for its tiles. Smaller ones take 8% longer.
+# A picture of over LARGE pixels leaves less memory for its tiles. Smaller ones take a little longer.
 LARGE, SMALL_TILE = 13e6, 464
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
 REGIONS = 280, 864
@@ -96,8 +96,9 @@ class Blur(Task):
         words: dict[str, str] = {blur.kind: WORDS[blur.kind].format(blur.size)}
 
         def restore(values: Array) -> Array:
-            whole = values.shape == photo.pixels.shape
-            kernel = blur.kernel if whole else regions.refined(luma(values), blur)
+            if values.shape == photo.pixels.shape:
+                return deblur(session, values, blur.kernel)
+            kernel = regions.refined(luma(values), blur)
             return restore_in_tiles(values, partial(deblur, session, kernel=kernel), tiling)
 
         side = np.clip(max(max(photo.pixels.shape) // 4, 5 * max(blur.kernel.shape)), *REGIONS)
