@@ -18,7 +18,7 @@ from ..runtime.tiles import Tiling, restore_in_tiles
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
-# A picture of over LARGE pixels leaves less memory for its tiles. Smaller ones take a little longer.
+# A picture of over LARGE pixels leaves less memory for its tiles. Smaller ones are slower.
 LARGE, SMALL_TILE = 13e6, 464
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
 REGIONS = 280, 864
