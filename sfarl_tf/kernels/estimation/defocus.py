@@ -6,8 +6,7 @@ import numpy as np
 from scipy import special
 
 from sfarl_tf.io.pixels import Array
-
-from ..convolution import frequencies, power_spectrum
+from sfarl_tf.kernels.convolution import frequencies, power_spectrum
 
 LEAST_RADIUS = 1.8
 BAND = 0.012, 0.42  # cycles a pixel

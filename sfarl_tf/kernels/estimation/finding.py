@@ -10,9 +10,8 @@ from scipy import special
 from sfarl_tf.config.tables import suggestion
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.shapes import MAX_SIZE, disk, is_round, motion, spreads
+from sfarl_tf.kernels.shapes import MAX_SIZE, disk, is_round, motion, span, spreads
 
-from ..shapes import span
 from .additions import LEAST_SIDE
 from .blind import ESTIMATORS, core, estimate_shake
 from .defocus import fit_lens

@@ -12,10 +12,9 @@ from scipy import fft, ndimage
 
 from sfarl_tf.io.colour import GAMMA, luma
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.convolution import make_periodic, spectrum
+from sfarl_tf.kernels.convolution import frequencies, make_periodic, spectrum
+from sfarl_tf.kernels.shapes import span
 
-from ..convolution import frequencies
-from ..shapes import span
 from .blind import centred
 from .pyramid import tidy
 

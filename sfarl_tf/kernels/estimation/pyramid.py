@@ -9,8 +9,8 @@ from scipy import fft, ndimage
 
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import roughness, spectrum
+from sfarl_tf.kernels.shapes import span
 
-from ..shapes import span
 from .window import best_region
 
 Gradients = tuple[Array, Array]

@@ -10,8 +10,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from sfarl_tf.io.pixels import Array
-
-from ..convolution import frequencies, power_spectrum
+from sfarl_tf.kernels.convolution import frequencies, power_spectrum
 
 LEAST_LENGTH = 6
 BAND = 0.2  # cycles a pixel; beyond it there is mostly noise

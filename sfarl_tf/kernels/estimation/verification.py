@@ -9,9 +9,8 @@ import numpy as np
 from scipy import ndimage
 
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.convolution import spectrum
+from sfarl_tf.kernels.convolution import frequencies, power_spectrum, spectrum
 
-from ..convolution import frequencies, power_spectrum
 from .pyramid import Scale
 from .sharpness import pooled
 

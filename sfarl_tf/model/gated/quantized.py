@@ -75,7 +75,7 @@ class QuantizedFilters(PooledFilters):
         (values, bias), (gates, half), projection = super().convolutions()
         read, value, written = self.steps()
         values, gates = values * read[:, None] / value, gates * read[:, None]
-        # TFLite's converter gives a bias whose values are all equal its first channel's step size.
+        # If a bias's values are all equal, TFLite's converter rounds each by the first one's step.
         half += 1e-6 * np.arange(self.count // 2, dtype="f")
         return (values, bias / value), (gates, half), projection * value[:, None] / written
 

@@ -10,7 +10,7 @@ from tensorflow import Tensor
 
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.model import implementations
-from sfarl_tf.model.borders import length
+from sfarl_tf.model.borders import length, pooled
 from sfarl_tf.model.layer import Layer, serializable
 
 OPEN = 6.0  # the response that opens a gate fully; runtimes fuse ReLU6 into a convolution
@@ -80,7 +80,7 @@ class PooledFilters(Layer):
         return self.unpooled(tf.cast(convolve(z, self.convolutions()[2]), tf.float32))
 
     def pooled(self, x: Tensor) -> Tensor:
-        return tf.nn.avg_pool2d(x, self.pooling, self.pooling, "VALID") if self.pooling > 1 else x
+        return pooled(x, self.pooling) if self.pooling > 1 else x
 
     def unpooled(self, x: Tensor) -> Tensor:
         if self.pooling == 1:
