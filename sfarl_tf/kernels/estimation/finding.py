@@ -30,8 +30,6 @@ LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
 # The depth of a cepstral minimum that only a straight shake leaves. A curved one goes to an
 # estimator.
 PLAIN_LINE = 4.7
-# An estimate that spans this share of its support may have followed lines in the scene.
-FULL = 0.75
 SURE, CERTAIN = 0.7, 4.0  # the log odds to use a kernel, and to stop searching
 _GIVE = "--kernel gives one"
 
@@ -125,10 +123,11 @@ def _candidates(
     line = fit_line(plane, bound)
     straight = [_as_straight(line, regions)] if line.length > LEAST_LINE else []
     yield from straight if line.depth > PLAIN_LINE else []
-    # With a wide support an estimate may pick up distant specks, so a narrow one is tried too.
+    # With a wide support an estimate may follow lines in the scene, or pick up distant specks. So
+    # unless it is beyond doubt, narrower ones are tried too.
     narrow = [] if size or bound < 45 else [bound // 3]
-    if (wide := shake(bound)) and narrow and wide.odds > SURE and span(wide.kernel) > FULL * bound:
-        wide = max(wide, shake(bound // 2) or wide, key=lambda blur: blur.odds)
+    if (wide := shake(bound)) and narrow and SURE < wide.odds < CERTAIN:
+        wide = max(wide, shake(2 * bound // 3) or wide, key=lambda blur: blur.odds)
     yield from filter(None, [wide])
     streak = best_streak(photo.lights(), bound) if shaken else None
     if streak and (odds := _streak_odds(streak)) > SURE:
