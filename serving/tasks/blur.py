@@ -23,6 +23,7 @@ LARGE, SMALL_TILE = 13e6, 464
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
 REGIONS = 280, 864
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
+UNSHAKEN = 0.05  # under this chance of shake, a blur is taken for defocus
 SOFT = 0.3  # the chance of defocus, in any part of the frame, from which `deblur` sharpens it
 
 
@@ -80,7 +81,7 @@ class Blur(Task):
             photo,
             hints.kernel_size,
             hints.estimator,
-            shaken="shake" in seen.found,
+            shaken=_is_shaken(seen),
             doubt=doubt,
             insist=hints.insist,
         )
@@ -105,6 +106,13 @@ class Blur(Task):
         by_region = tiling._replace(side=int(side))
         findings = Findings(None, blur.kernel, facts, words)
         return Treatment(session, restore, findings, by_region, photo.window, photo.stamps)
+
+
+def _is_shaken(seen: Diagnosis) -> bool | None:
+    """None if the diagnosis leaves it open."""
+    if "shake" in seen.found:
+        return True
+    return False if seen.confidence["shake"] < UNSHAKEN else None
 
 
 def _doubt(seen: Diagnosis) -> float:

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter
 from sfarl_tf.config.tables import Range, bounded
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io.colour import GAMMA
-from sfarl_tf.io.pixels import Array, Window, from_unit, interpolated, resized, to_unit
+from sfarl_tf.io.pixels import Array, Window, from_unit, resized, to_unit
 from sfarl_tf.kernels.convolution import blur
 
 from .blur import Defocus, Shake
@@ -197,11 +197,18 @@ def _sharpened(values: Array, rng: Generator) -> Array:
 
 def _zoomed(values: Array, factor: float, rng: Generator) -> Array:
     """Reduce the picture, give it a camera's faint noise and sharpening, and enlarge it again."""
-    small = interpolated(
-        values, (*(round(n / factor) for n in values.shape[:2]), *values.shape[2:])
-    )
+    filters = Image.Resampling
+
+    def scaled(x: Array, size: tuple[int, ...], how: Image.Resampling) -> Array:
+        planes = (Image.fromarray(p.astype("f")) for p in np.moveaxis(np.atleast_3d(x), 2, 0))
+        return np.dstack([plane.resize((size[1], size[0]), how) for plane in planes])
+
+    down = (filters.LANCZOS, filters.BICUBIC, filters.HAMMING)[rng.integers(3)]
+    up = (filters.LANCZOS, filters.BICUBIC, filters.BILINEAR)[rng.integers(3)]
+    small = scaled(values, tuple(round(n / factor) for n in values.shape[:2]), down)
     small = small + white(rng, small.shape) * np.float32(rng.uniform(0, 1.5) / 255)
-    return interpolated(_sharpened(small, rng) if rng.random() < 0.6 else small, values.shape)
+    small = _sharpened(small, rng) if rng.random() < 0.8 else small
+    return scaled(small, values.shape, up).reshape(values.shape)
 
 
 def _stamped(pictures: list[Array], rng: Generator) -> list[Array]:

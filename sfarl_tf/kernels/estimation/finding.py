@@ -30,6 +30,8 @@ LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
 # The depth of a cepstral minimum that only a straight shake leaves. A curved one goes to an
 # estimator.
 PLAIN_LINE = 4.7
+# An estimate that spans this share of its support may have followed lines in the scene.
+FULL = 0.75
 SURE, CERTAIN = 0.7, 4.0  # the log odds to use a kernel, and to stop searching
 _GIVE = "--kernel gives one"
 
@@ -61,7 +63,7 @@ def find_blur(
     size: int | None = None,
     estimator: str = "l0",
     *,
-    shaken: bool = False,
+    shaken: bool | None = None,
     doubt: float = 0.0,
     insist: bool = False,
 ) -> Blur:
@@ -71,8 +73,9 @@ def find_blur(
         photo: The photograph.
         size: The greatest side of the kernel.
         estimator: The first estimator to try.
-        shaken: Whether the picture is known to be shaken. Then, if the usual candidates fail, the
-            streaks of its lights and the other estimators are tried.
+        shaken: Whether the picture is shaken, if that is known. If so, and the usual candidates
+            fail, the streaks of its lights and the other estimators are tried. If not, only a disk
+            is fitted.
         doubt: The log odds that a kernel needs beyond the usual.
         insist: Return the best kernel even if it fails.
     """
@@ -84,7 +87,7 @@ def find_blur(
     if min(photo.pixels.shape[:2]) < LEAST_SIDE:
         return _none(f"it is under {LEAST_SIDE} pixels, too small to estimate a kernel; {_GIVE}")
     best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
-    for blur in _candidates(photo, size, estimator, shaken or insist):
+    for blur in _candidates(photo, size, estimator, insist or shaken):
         best = blur if blur.odds > best.odds else best
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + doubt):
             break
@@ -98,7 +101,7 @@ def _none(refusal: str, odds: float = -np.inf) -> Blur:
 
 
 def _candidates(
-    photo: Photograph, size: int | None, estimator: str, shaken: bool
+    photo: Photograph, size: int | None, estimator: str, shaken: bool | None
 ) -> Iterator[Blur]:
     """Yield a fitted kernel of each kind, with log odds calibrated on benchmarks/blur_cases.py."""
     shorter = min(photo.pixels.shape[:2])
@@ -120,13 +123,17 @@ def _candidates(
     lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
     if lens.rings > 0.1:
         yield Blur("defocus", disk(lens.radius), lens.radius, min(9 * (lens.rings - 0.25), 7))
+    if shaken is False:
+        return
     line = fit_line(plane, bound)
     straight = [_as_straight(line, regions)] if line.length > LEAST_LINE else []
     yield from straight if line.depth > PLAIN_LINE else []
     # With a wide support an estimate may follow lines in the scene, or pick up distant specks. So
     # unless it is beyond doubt, narrower ones are tried too.
     narrow = [] if size or bound < 45 else [bound // 3]
-    if (wide := shake(bound)) and narrow and SURE < wide.odds < CERTAIN:
+    wide = shake(bound)
+    doubtful = wide and (wide.odds < CERTAIN or span(wide.kernel) > FULL * bound)
+    if wide and narrow and doubtful and wide.odds > SURE:
         wide = max(wide, shake(2 * bound // 3) or wide, key=lambda blur: blur.odds)
     yield from filter(None, [wide])
     streak = best_streak(photo.lights(), bound) if shaken else None
