@@ -73,7 +73,7 @@ class WeightedSum(keras.losses.Loss):
     def __init__(self, weights: Mapping[str, float], floor: float) -> None:
         super().__init__()
         ours: dict[str, Any] = {"log-mse": LogMSE(floor).call, "ssim": NegativeSSIM().call}
-        ours["luma"] = lambda clean, restored: ours["log-mse"](luma(clean), luma(restored))
+        ours["luma"] = lambda clean, restored: ours["log-mse"](_luma(clean), _luma(restored))
         self.parts = [
             (ours.get(match_spelling(name, ours)) or _keras_loss(name), w)
             for name, w in weights.items()
@@ -81,6 +81,12 @@ class WeightedSum(keras.losses.Loss):
 
     def call(self, clean: Tensor, restored: Tensor) -> Tensor:
         return tf.add_n([w * tf.reduce_mean(loss(clean, restored)) for loss, w in self.parts])[None]
+
+
+def _luma(pictures: Tensor) -> Tensor:
+    if (channels := pictures.shape[3]) not in (1, 3):
+        raise UsageError(f"schedule.loss 'luma' is for 1 or 3 channels, not {channels}")
+    return luma(pictures)
 
 
 def _keras_loss(name: str) -> Any:

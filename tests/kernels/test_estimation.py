@@ -36,6 +36,19 @@ def test_an_imagined_shake_is_rejected(camera, monkeypatch):
     assert estimate_kernel(shaken(camera)[0]).max() == SHAKE.max()
 
 
+def test_a_doubtful_kernel_gives_way_to_a_better_one_from_a_narrower_support(camera, monkeypatch):
+    ghost = normalise(np.pad(SHAKE, 6) + 0.12 * np.roll(np.pad(SHAKE, 6), (5, -5), (0, 1)))
+    photo = Photograph.within(np.pad(shaken(camera)[0], 20, "reflect"))
+    monkeypatch.setitem(ESTIMATORS, "l0", lambda blurred, size: ghost if size >= 45 else SHAKE)
+    monkeypatch.setattr(finding, "_shake_odds", lambda _, k: 2 + (k.max() == SHAKE.max()))
+    assert find_blur(photo).kernel.max() == SHAKE.max()
+
+
+def test_no_shake_is_fitted_to_a_picture_that_is_known_to_have_none(camera):
+    assert find_blur(Photograph.within(shaken(camera)[0]), shaken=False).kind == "none"
+    assert find_blur(Photograph.within(shaken(camera, disk(5))[0]), shaken=False).kind == "defocus"
+
+
 def test_a_wall_seen_at_a_slant_is_not_shaken():
     assert estimate_kernel(skimage.data.brick()).shape == (1, 1)
 

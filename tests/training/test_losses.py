@@ -3,7 +3,7 @@ import pytest
 from helpers import photo, rainy
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from sfarl_tf import LogMSE, NegativeSSIM
+from sfarl_tf import LogMSE, NegativeSSIM, SfarlError
 from sfarl_tf.training.losses import WeightedSum
 
 WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
@@ -24,3 +24,5 @@ def test_the_luma_loss_ignores_an_error_of_colour():
     tinted = clean + np.array([0.0587, -0.0299, 0], "f")
     assert float(loss(clean, tinted)) == pytest.approx(0, abs=1e-3)
     assert float(loss(clean, clean + 3 / 255)) == pytest.approx(np.log(10), abs=1e-3)
+    with pytest.raises(SfarlError, match="1 or 3 channels, not 4"):
+        loss(*np.zeros((2, 1, 4, 4, 4), "f"))
