@@ -126,9 +126,8 @@ class Degradation:
         if happens(rng, self.resharpened):
             values = _sharpened(np.minimum(values, 1), rng)
         if self.digital_zoom[1] > 1:
-            values = _zoomed(
-                np.minimum(values, 1), zoom := log_uniform(rng, *self.digital_zoom), rng
-            )
+            zoom = log_uniform(rng, *self.digital_zoom)
+            values = _zoomed(values, zoom, GAMMA if happens(rng, self.linear_light) else 1, rng)
             radii = np.hypot(0 if radii is None else radii, np.full(values.shape[:2], zoom / 2))
         if happens(rng, self.stamped):
             values, clean = _stamped([values, clean], rng)
@@ -195,8 +194,8 @@ def _sharpened(values: Array, rng: Generator) -> Array:
     return np.maximum(values + (values - soft) * np.float32(rng.uniform(0.3, 1.5)), 0)
 
 
-def _zoomed(values: Array, factor: float, rng: Generator) -> Array:
-    """Reduce the picture, give it a camera's faint noise and sharpening, and enlarge it again."""
+def _zoomed(values: Array, factor: float, power: float, rng: Generator) -> Array:
+    """Reduce the light, give it a camera's clipping, noise and sharpening, and enlarge it."""
     filters = Image.Resampling
 
     def scaled(x: Array, size: tuple[int, ...], how: Image.Resampling) -> Array:
@@ -205,10 +204,11 @@ def _zoomed(values: Array, factor: float, rng: Generator) -> Array:
 
     down = (filters.LANCZOS, filters.BICUBIC, filters.HAMMING)[rng.integers(3)]
     up = (filters.LANCZOS, filters.BICUBIC, filters.BILINEAR)[rng.integers(3)]
-    small = scaled(values, tuple(round(n / factor) for n in values.shape[:2]), down)
+    size = tuple(round(n / factor) for n in values.shape[:2])
+    small = scaled(values.clip(0) ** power, size, down).clip(0, 1) ** (1 / power)
     small = small + white(rng, small.shape) * np.float32(rng.uniform(0, 1.5) / 255)
     small = _sharpened(small, rng) if rng.random() < 0.8 else small
-    return scaled(small, values.shape, up).reshape(values.shape)
+    return scaled(small.clip(0, 1), values.shape, up).reshape(values.shape)
 
 
 def _stamped(pictures: list[Array], rng: Generator) -> list[Array]:
