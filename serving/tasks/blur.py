@@ -118,7 +118,7 @@ def _is_shaken(seen: Diagnosis) -> bool | None:
 def _doubt(seen: Diagnosis) -> float:
     """The less sure the diagnosis is, the better a kernel has to do in verification."""
     odds, usual = (p / (1 - p) for p in (np.clip(seen.chance("shake"), 1e-6, 0.99), FOUND["shake"]))
-    return max(math.log(usual / odds), 0.0)
+    return math.log(usual / odds)
 
 
 def _is_soft(seen: Diagnosis, hints: Hints) -> bool:

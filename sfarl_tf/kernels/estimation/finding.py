@@ -76,7 +76,8 @@ def find_blur(
         shaken: Whether the picture is shaken, if that is known. If so, and the usual candidates
             fail, the streaks of its lights and the other estimators are tried. If not, only a disk
             is fitted.
-        doubt: The log odds that a kernel needs beyond the usual.
+        doubt: The log odds that a kernel needs beyond the usual. However negative this is, a
+            kernel must be likelier to help than to harm.
         insist: Return the best kernel even if it fails.
     """
     if estimator not in ESTIMATORS:
@@ -89,9 +90,9 @@ def find_blur(
     best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
     for blur in _candidates(photo, size, estimator, insist or shaken):
         best = blur if blur.odds > best.odds else best
-        if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + doubt):
+        if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + max(doubt, 0)):
             break
-    if best.refusal or best.odds > SURE + doubt or insist:
+    if best.refusal or best.odds > max(SURE + doubt, 0) or insist:
         return best
     return _none(f"no kernel passed verification; --insist uses the best, and {_GIVE}", best.odds)
 
