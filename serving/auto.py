@@ -11,7 +11,7 @@ from sfarl_tf.errors import UsageError
 from sfarl_tf.io import Picture
 from sfarl_tf.io.pixels import Array
 
-from .diagnosis import WORDS, Diagnosis, as_table, possible
+from .diagnosis import FAINT, WORDS, Diagnosis, as_table, possible
 from .inputs.evidence import diagnosis_of
 from .restorer import Restorer
 from .tasks import TASKS, Findings, Hints, Restored
@@ -20,8 +20,7 @@ from .tasks.applying import Strength, keep_in_range
 KINDS = [kind for task in TASKS.values() for kind in task.kinds]
 NOISES, BLURS = TASKS["denoise"].kinds, TASKS["deblur"].kinds
 _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": BLURS}
-# In grey levels: the blur models remove noise under FAINT, and are left LEFT of stronger noise.
-FAINT, LEFT = 4.0, 3.0
+LEFT = 3.0  # the grey levels of a strong noise that are left for the blur models to remove
 
 Kinds = str | Iterable[str]
 

@@ -23,6 +23,7 @@ FOUND = {"noise": 0.5, "jpeg": 0.5, "rain": 0.5, "shake": 0.8, "defocus": 0.8}
 # From this confidence, a kind is looked into: by the noise estimator, by estimating a kernel, or by
 # `sfarl derain`, whose user knows that there is rain.
 POSSIBLE = {"noise": 0.05, "jpeg": 0.5, "rain": 0.15, "shake": 0.15, "defocus": 0.15}
+FAINT = 4.0  # grey levels: the blur models remove a weaker noise by themselves
 LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
 LEAST_VIEW = 200  # the shorter side of the smallest reduced view
 WORDS = {

@@ -11,7 +11,7 @@ from sfarl_tf.io.colour import luma
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import check_fit, is_disk
 
-from ..diagnosis import FOUND, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
+from ..diagnosis import FAINT, FOUND, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
 from ..filters.sky import is_dark_and_linear, keeping_the_sky
 from ..runtime.session import Session
 from ..runtime.tiles import Tiling, restore_in_tiles
@@ -124,7 +124,8 @@ def _doubt(seen: Diagnosis) -> float:
 def _is_soft(seen: Diagnosis, hints: Hints) -> bool:
     """`restore` sharpens a picture that is soft all over, and `deblur` one with any soft part."""
     if hints.insist or "defocus" in seen.found:
-        return True
+        # Nothing verifies this result, and the model would sharpen the blotches of a strong noise.
+        return hints.insist or hints.kinds is None or seen.amount["noise"] < FAINT
     # The model knows no motion, and would make a subject that has moved ring.
     soft, moved = (seen.maps[kind].max() for kind in ("defocus", "shake"))
     return hints.kinds is None and "shake" not in seen.found and soft >= max(SOFT, moved)

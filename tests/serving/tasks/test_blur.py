@@ -3,13 +3,13 @@ import json
 import numpy as np
 import pytest
 import skimage.data
-from helpers import LAMPS, SHAKE, at_night, largest_difference, load, photo, save, shaken
+from helpers import LAMPS, SHAKE, at_night, largest_difference, load, noisy, photo, save, shaken
 from PIL import Image, ImageDraw
 from scipy import ndimage
 from skimage.color import rgb2ycbcr
 from skimage.restoration import wiener
 
-from sfarl_tf import Restorer, kernels, restore
+from sfarl_tf import Restorer, diagnose, kernels, restore
 from sfarl_tf.metrics import psnr, score
 
 
@@ -97,6 +97,12 @@ def test_deblur_sharpens_a_soft_background_and_restore_leaves_it(tmp_path, sfarl
     )
     assert after > before + 2 and psnr(result[distance < 55] / 255, clean[distance < 55] / 255) > 38
     np.testing.assert_array_equal(restore(shallow), shallow)
+
+
+def test_restore_only_denoises_a_soft_picture_in_strong_noise():
+    picture = noisy(in_colour(kernels.gaussian(3))[0], 7)
+    assert diagnose(picture).found == ["noise", "defocus"]
+    np.testing.assert_array_equal(restore(picture), Restorer.for_task("denoise")(picture))
 
 
 def test_a_subject_that_moved_comes_to_no_harm():
