@@ -26,6 +26,7 @@ POSSIBLE = {"noise": 0.05, "jpeg": 0.5, "rain": 0.15, "shake": 0.15, "defocus": 
 FAINT = 4.0  # grey levels: the blur models remove a weaker noise by themselves
 LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
 LEAST_VIEW = 200  # the shorter side of the smallest reduced view
+FEWER = 6  # patches along each side of a reduced view, where each covers more of the scene
 WORDS = {
     "noise": "noise of σ {:.1f}",
     "jpeg": "JPEG blocks",
@@ -78,9 +79,16 @@ def as_table(seen: Diagnosis) -> dict[str, dict[str, float]]:
     }
 
 
-def examine(pixels: Array, prior: tuple[float, ...]) -> Diagnosis:
-    """Diagnose grey or RGB pixels. Rain and blur are also sought in views of ever half the size."""
-    views = [(zoom, _run(view, prior)) for zoom, view in _views(pixels)]
+def examine(pixels: Array, prior: tuple[float, ...], until: str | None = None) -> Diagnosis:
+    """Diagnose grey or RGB pixels. Rain and blur are also sought in views of ever half the size.
+
+    The search stops at the first view in which the kind `until` is found.
+    """
+    views = []
+    for zoom, view in _views(pixels):
+        views.append((zoom, seen := _run(view, prior, MOST if zoom == 1 else FEWER)))
+        if until and seen["confidence"][KINDS.index(until)] >= FOUND[until]:
+            break
     whole = views[0][1]
     confidence = dict(zip(KINDS, whole["confidence"].tolist(), strict=True))
     sigma = noise_model.strengths(whole["noise"], whole["sample"])["noise"]
@@ -109,11 +117,11 @@ def _views(pixels: Array) -> Iterator[tuple[int, Array]]:
         yield (zoom := 2 * zoom), pixels
 
 
-def _run(pixels: Array, prior: tuple[float, ...]) -> dict[str, Any]:
-    # The graph would pick these same patches. Picking them here spares a copy of it all in floats.
+def _run(pixels: Array, prior: tuple[float, ...], count: int) -> dict[str, Any]:
+    # The graph would pick patches in the same way. Doing it here spares a copy of it all in floats.
     for axis in (0, 1):
-        if (length := pixels.shape[axis]) > MOST * PATCH:
-            starts = np.arange(MOST) * (length - PATCH) // (MOST - 1) // GRID * GRID
+        if (length := pixels.shape[axis]) > count * PATCH:
+            starts = np.arange(count) * (length - PATCH) // (count - 1) // GRID * GRID
             pixels = pixels.take(np.add.outer(starts, np.arange(PATCH)).ravel(), axis)
     values = to_unit(pixels).clip(0, 1)
     image = np.broadcast_to(np.moveaxis(np.atleast_3d(values), 2, 0), (1, 3, *values.shape[:2]))

@@ -1,6 +1,7 @@
 """An exported model, open in onnxruntime."""
 
 import ctypes
+import math
 import os
 import threading
 import warnings
@@ -28,6 +29,9 @@ from .tiles import Tiling
 # The side of a tile for gated terms and for RBF terms. A GPU does not loop over strips, so it holds
 # all of the filters' responses at once.
 CPU_TILES, GPU_TILES = (512, 2048), (2048, 1024)
+# Between these numbers of pixels, gated terms on a CPU get wider tiles, which spend less on their
+# overlap. A smaller picture would have too few for the cores, and a larger has no memory to spare.
+MEDIUM, LARGE = 2e6, 13e6
 _KNOWN_INPUTS = {"image", "kernel", "mask", "sigma", "noise", "prior"}
 _open_sessions: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
@@ -122,6 +126,11 @@ class Session:
         if not on_cpu:  # CUDA starts without cuDNN, or on too old a card, and fails only here
             flat = np.full((48, 48, *[model.channels] * model.takes_bands), 0.5, np.float32)
             self.restore(flat, np.ones((3, 3), np.float32), 0.1, mask=np.eye(48))
+
+    def tiling_for(self, pixels: Array) -> Tiling:
+        area, side = math.prod(pixels.shape[:2]) * self.metadata.scale**2, self.tiling.side
+        wider = self.metadata.gated and self.provider == devices.CPU and MEDIUM < area <= LARGE
+        return self.tiling._replace(side=side * 11 // 8 if wider else side)
 
     def restore(
         self,

@@ -36,13 +36,14 @@ def spans(length: int, tiling: Tiling) -> list[Span]:
     def on_grid(pixels: float) -> int:
         return math.ceil(pixels / grid) * grid
 
-    margin, padded = on_grid(overlap + blend), on_grid(length)
-    if not side or padded <= on_grid(side) + 2 * margin:
+    # A tile fades in, but not out, so it needs more before what is kept than after.
+    before, after, padded = on_grid(overlap + blend), on_grid(overlap), on_grid(length)
+    if not side or padded <= on_grid(side) + 2 * before:
         return [Span(slice(0, length), slice(0, length))]
-    inner = padded - 2 * margin
+    inner = padded - before - after
     step = on_grid(inner / math.ceil(inner / side))
-    count, window = math.ceil(inner / step), step + 2 * margin
-    cuts = [0, *(margin + i * step for i in range(1, count)), length]
+    count, window = math.ceil(inner / step), step + before + after
+    cuts = [0, *(before + i * step for i in range(1, count)), length]
     starts = [min(i * step, padded - window) for i in range(count)]
     return [
         Span(slice(start, min(start + window, length)), slice(max(low - blend, 0), high))

@@ -55,7 +55,7 @@ def apply(
         assert treatment.restore
         return strength.mixed(values, treatment.restore(values, *holes))
 
-    tiling = treatment.tiling or treatment.session.tiling
+    tiling = treatment.tiling or treatment.session.tiling_for(pixels)
     tiling = tiling if tile is None else tiling._replace(side=tile)
     part, masked = pixels[treatment.window], treatment.masked
     seen = part if masked is None else fill_hidden(part, masked)

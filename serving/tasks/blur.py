@@ -13,13 +13,12 @@ from sfarl_tf.kernels import check_fit, is_disk
 
 from ..diagnosis import FAINT, FOUND, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
 from ..filters.sky import is_dark_and_linear, keeping_the_sky
-from ..runtime.session import Session
+from ..runtime.session import LARGE, Session
 from ..runtime.tiles import Tiling, restore_in_tiles
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
-# A picture of over LARGE pixels leaves less memory for its tiles. Smaller ones are slower.
-LARGE, SMALL_TILE = 13e6, 464
+SMALL_TILE = 464  # slower, but a large picture leaves less memory for its tiles
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
 REGIONS = 280, 864
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"

@@ -5,13 +5,15 @@ Anything in that margin which this kernel could not have made would ring. So the
 likely one for a blurred photograph: it minimises Σ |Y|²·|∇|² / (|K|² + ε·|∇|²).
 """
 
+from collections.abc import Callable
+
 import tensorflow as tf
 from tensorflow import Tensor
 
 from sfarl_tf.model.blur.periodic import PeriodicBlur
 from sfarl_tf.model.borders import length
 
-from .fourier import Fourier, Spectrum
+from .fourier import Fourier, Quadrants, waves
 
 GAP = 8  # pixels of margin beyond the kernel's own size
 STEPS = 8  # of preconditioned conjugate gradients; more gain under 0.05 dB
@@ -35,22 +37,20 @@ def extend_boundary(
 
     fourier, margin = blur.fourier, _Margin(blur.fourier, height, width)
     power = blur.transfer.power() + 0.01 * fourier.roughness
-    cost, preconditioner = fourier.roughness / power, power / (fourier.roughness + 0.1)
-
-    def filtered(x: Tensor, response: Tensor) -> Tensor:
-        return margin.inverse(margin.forward(x).scaled(response))
+    cost = margin.filter(fourier.roughness / power)
+    preconditioner = margin.filter(power / (fourier.roughness + 0.1))
 
     # It is kept above zero, since a flat picture has no residual to divide by.
     def dot(a: Tensor, b: Tensor) -> Tensor:
         return tf.reduce_sum(a * b, 1, keepdims=True) + 1e-2 / levels**2
 
-    residual = -margin.inverse(fourier.forward(y).scaled(cost))
+    residual = -cost(fourier.quadrants(y))
     change, direction, previous = 0.0, None, None
     for step in range(STEPS):
-        guess = filtered(residual, preconditioner)
+        guess = preconditioner(margin.forward(residual))
         progress = dot(residual, guess)
         direction = guess if step == 0 else guess + progress / previous * direction
-        effect = filtered(direction, cost)
+        effect = cost(margin.forward(direction))
         distance = progress / dot(direction, effect)
         change, residual = change + distance * direction, residual - distance * effect
         previous = progress
@@ -58,7 +58,7 @@ def extend_boundary(
 
 
 class _Margin:
-    """Transforms of pictures that are zero but for the margin, at a tenth of the cost.
+    """Transforms of pictures that are zero but for the margin, at a fraction of the cost.
 
     A margin is [N, pixels]: the strip below the picture, then the strip beside it.
     """
@@ -66,14 +66,8 @@ class _Margin:
     def __init__(self, fourier: Fourier, height: int | Tensor, width: int | Tensor) -> None:
         self.below = fourier.height - height, fourier.width
         self.beside, self.width = (height, fourier.width - width), width
-        self.fourier = fourier
-        # The vertical DFT matrix is symmetric, so its rows serve as its columns.
-        self.lower, self.upper = (
-            [wave[rows] for wave in fourier.down] for rows in (slice(height, None), slice(height))
-        )
-        self.to_lower, self.to_upper = (
-            list(map(tf.transpose, x)) for x in (self.lower, self.upper)
-        )
+        self.fourier, down = fourier, waves(fourier.halves.rows, fourier.rows, fourier.height)
+        self.lower, self.upper = [x[:, height:] for x in down], [x[:, :height] for x in down]
         self.right = [wave[width:] for wave in fourier.across]
         self.back_right = [wave[:, width:] for wave in fourier.back]
 
@@ -81,22 +75,30 @@ class _Margin:
         cut = self.below[0] * self.below[1]
         return tf.reshape(x[:, :cut], [-1, *self.below]), tf.reshape(x[:, cut:], [-1, *self.beside])
 
-    def forward(self, x: Tensor) -> Spectrum:
+    def forward(self, x: Tensor) -> Quadrants:
         below, beside = self._strips(x)
-        even, odd = (below @ wave for wave in self.fourier.across)
-        first, second = (wave @ beside for wave in self.to_upper)
-        (cos, sin), (right_cos, right_sin) = self.to_lower, self.right
-        return Spectrum(
-            cos @ even - sin @ odd + first @ right_cos - second @ right_sin,
-            -(sin @ even + cos @ odd + second @ right_cos + first @ right_sin),
+        across = [below @ wave for wave in self.fourier.across]
+        down = [wave @ beside for wave in self.upper]
+        return Quadrants(
+            *(self.lower[i] @ across[j] + down[i] @ self.right[j] for i in (0, 1) for j in (0, 1))
         )
 
-    def inverse(self, spectrum: Spectrum) -> Tensor:
-        (real, imag), (cos, sin), back = spectrum, self.lower, self.fourier.back
-        below = (cos @ real - sin @ imag) @ back[0] - (sin @ real + cos @ imag) @ back[1]
-        (cos, sin), back = self.upper, self.back_right
-        beside = cos @ (real @ back[0] - imag @ back[1]) - sin @ (imag @ back[0] + real @ back[1])
-        return tf.concat([tf.reshape(x, [length(x, 0), -1]) for x in (below, beside)], 1)
+    def filter(self, response: Tensor) -> Callable[[Quadrants], Tensor]:
+        """Return a function that applies a real `response`, and gives the result's margin."""
+        halves, back, right = self.fourier.halves, self.fourier.back, self.back_right
+        lower, upper = (list(map(tf.transpose, x)) for x in (self.lower, self.upper))
+        even, odd = (part * halves.weight[:, None] for part in halves.folded(response))
+
+        def filtered(q: Quadrants) -> Tensor:
+            cos = even * q.cos_cos - odd * q.sin_sin, even * q.cos_sin + odd * q.sin_cos
+            sin = even * q.sin_cos + odd * q.cos_sin, even * q.sin_sin - odd * q.cos_cos
+            rows = [lower[0] @ cos[j] + lower[1] @ sin[j] for j in (0, 1)]
+            columns = [x[0] @ right[0] + x[1] @ right[1] for x in (cos, sin)]
+            below = rows[0] @ back[0] + rows[1] @ back[1]
+            beside = upper[0] @ columns[0] + upper[1] @ columns[1]
+            return tf.concat([tf.reshape(x, [length(x, 0), -1]) for x in (below, beside)], 1)
+
+        return filtered
 
     def whole(self, x: Tensor) -> Tensor:
         below, beside = self._strips(x)

@@ -34,6 +34,15 @@ class Spectrum(NamedTuple):
         return self.real * self.real + self.imag * self.imag
 
 
+class Quadrants(NamedTuple):
+    """A spectrum's rows 0 to H / 2, by whether cosines or sines were taken down and then across."""
+
+    cos_cos: Tensor
+    cos_sin: Tensor
+    sin_cos: Tensor
+    sin_sin: Tensor
+
+
 def waves(a: Tensor, b: Tensor, period: int | Tensor) -> tuple[Tensor, Tensor]:
     """cos and sin of 2π·aᵢ·bⱼ / period. The product is reduced first, to keep its precision."""
     n = tf.cast(period, tf.float32)
@@ -54,8 +63,8 @@ class _Halves:
         self.mirrored = (height - self.rows) * tf.minimum(self.rows, 1)
         past = tf.minimum(tf.maximum(every - height // 2, 0), 1)
         self.order = every + past * (height // 2 + 1 + height - 2 * every)
-        weight = _copies(self.rows, height) / 2
-        self.cos, self.sin = (wave * weight for wave in waves(self.rows, self.rows, height))
+        self.weight = _copies(self.rows, height) / 2
+        self.cos, self.sin = (wave * self.weight for wave in waves(self.rows, self.rows, height))
 
     def folded(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Each row plus its mirror image, and each row minus it."""
@@ -78,9 +87,8 @@ class Fourier:
     def __init__(self, height: int | Tensor, width: int | Tensor) -> None:
         self.height, self.width = height, width
         self.rows, self.columns = tf.range(height), tf.range(width // 2 + 1)
-        self.down = waves(self.rows, self.rows, height)
         self.across = waves(tf.range(width), self.columns, width)
-        self.area, self._halves = tf.cast(height * width, tf.float32), _Halves(height)
+        self.area, self.halves = tf.cast(height * width, tf.float32), _Halves(height)
         weight = _copies(self.columns, width) / self.area
         self.back = [tf.transpose(wave * weight) for wave in self.across]
         # |∂x|² + |∂y|², from 0 to 8: photographs' power falls as its inverse.
@@ -89,15 +97,17 @@ class Fourier:
             4 - 2 * waves(self.rows, one, height)[0] - 2 * waves(one, self.columns, width)[0]
         )
 
+    def quadrants(self, x: Tensor) -> Quadrants:
+        even, odd = self.halves.folded(x)
+        even, odd = self.halves.cos @ even, self.halves.sin @ odd
+        return Quadrants(*(part @ wave for part in (even, odd) for wave in self.across))
+
     def forward(self, x: Tensor) -> Spectrum:
-        halves, (cos, sin) = self._halves, self.across
-        even, odd = halves.folded(x)
-        even, odd = halves.cos @ even, halves.sin @ odd
-        real = halves.unfolded(even @ cos, -(odd @ sin))
-        return Spectrum(real, -halves.unfolded(even @ sin, odd @ cos))
+        q, unfolded = self.quadrants(x), self.halves.unfolded
+        return Spectrum(unfolded(q.cos_cos, -q.sin_sin), -unfolded(q.cos_sin, q.sin_cos))
 
     def inverse(self, spectrum: Spectrum) -> Tensor:
-        halves, (cos, sin) = self._halves, self.back
+        halves, (cos, sin) = self.halves, self.back
         real, imag = map(halves.folded, spectrum)
         even, odd = real[0] @ cos - imag[0] @ sin, real[1] @ sin + imag[1] @ cos
         return halves.unfolded(halves.cos @ even, -(halves.sin @ odd))
