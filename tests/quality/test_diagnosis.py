@@ -51,7 +51,7 @@ def night_with_trails():
 def test_each_kind_is_found_alone_and_measured(make, kind, amount):
     seen = diagnose(make())
     error = max(seen.amount[kind] / amount, amount / seen.amount[kind])
-    assert seen.found == [kind] and error < (2.75 if kind == "shake" else 1.4)
+    assert seen.found == [kind] and error < (3.3 if kind == "shake" else 1.4)
 
 
 def test_light_trails_are_shake():

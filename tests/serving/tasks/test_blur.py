@@ -38,7 +38,7 @@ def test_a_guessed_line_leaves_a_plain_wall_plain():
 
 def test_blur_tiles_leave_no_seam(camera):
     blurred, _ = shaken(camera)
-    whole, tiled = (Restorer("deblur", tile=tile)(blurred, kernel=SHAKE) for tile in (0, 40))
+    whole, tiled = (Restorer("deblur", tile=tile)(blurred, kernel=SHAKE) for tile in (0, 64))
     assert 42 < psnr(whole, tiled) < 100
 
 
@@ -100,7 +100,7 @@ def test_deblur_sharpens_a_soft_background_and_restore_leaves_it(tmp_path, sfarl
 
 
 def test_restore_only_denoises_a_soft_picture_in_strong_noise():
-    picture = noisy(in_colour(kernels.gaussian(3))[0], 7)
+    picture = noisy(next(in_colour(kernels.gaussian(3))), 7)
     assert diagnose(picture).found == ["noise", "defocus"]
     np.testing.assert_array_equal(restore(picture), Restorer.for_task("denoise")(picture))
 
