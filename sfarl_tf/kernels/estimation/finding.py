@@ -13,7 +13,7 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.shapes import MAX_SIZE, disk, is_round, motion, span, spreads
 
 from .additions import LEAST_SIDE
-from .blind import ESTIMATORS, core, estimate_shake
+from .blind import ESTIMATORS, core, estimate_shake, is_negligible
 from .defocus import fit_lens
 from .light_streaks import Streak, best_streak
 from .photograph import Photograph
@@ -25,6 +25,7 @@ from .window import best_region
 REGION = 640  # a larger photograph is fitted in a region of about this side
 # The least σ, in pixels, along a kernel's longest axis. Any lens is nearly that soft.
 LEAST_SPREAD = 1.5
+SLIGHT = 1.5  # log odds for a kernel under that, which can ring only a little
 USUAL_PHASE = 0.02
 LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
 # The depth of a cepstral minimum that only a straight shake leaves. A curved one goes to an
@@ -74,8 +75,8 @@ def find_blur(
         size: The greatest side of the kernel.
         estimator: The first estimator to try.
         shaken: Whether the picture is shaken, if that is known. If so, and the usual candidates
-            fail, the streaks of its lights and the other estimators are tried. If not, only a disk
-            is fitted.
+            fail, the streaks of its lights, the other estimators, and a shake of a few pixels are
+            tried. If not, only a disk is fitted.
         doubt: The log odds that a kernel needs beyond the usual. However negative this is, a
             kernel must be likelier to help than to harm.
         insist: Return the best kernel even if it fails.
@@ -114,12 +115,18 @@ def _candidates(
     if math.prod(photo.pixels.shape[:2]) > 3 * plane.size:
         regions.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
 
+    slight: list[Blur] = []
+
     def shake(most: int, name: str = estimator) -> Blur | None:
         kernel = estimate_shake(plane, most, name)
-        if spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6:
+        compact = spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6
+        if compact and (not shaken or is_negligible(kernel)):
             return None
-        odds = np.mean([_shake_odds(seen, kernel) for seen in regions])
-        return _as_estimated(kernel, float(odds))
+        odds = float(np.mean([_shake_odds(seen, kernel) for seen in regions]))
+        if not compact:
+            return _as_estimated(kernel, odds)
+        slight.append(Blur("shake", kernel, _length(kernel), odds + SLIGHT, rough=True))
+        return None
 
     lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
     if lens.rings > 0.1:
@@ -144,6 +151,7 @@ def _candidates(
     yield from straight
     others = [name for name in ("xu-jia", "l0", "cho-lee") if shaken and name != estimator]
     yield from filter(None, (shake(bound, name) for name in others))
+    yield from slight  # last, since an estimator that fails on a long shake gives these too
 
 
 def _shake_odds(plane: Array, kernel: Array) -> float:

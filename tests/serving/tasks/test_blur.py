@@ -184,3 +184,9 @@ def test_kernels_are_saved_matched_by_name_and_flipped(camera, tmp_path, sfarl):
     )
     assert result.status == 1 and "b.png: no kernel" in result.err
     assert largest_difference(load(tmp_path / "1/a.png"), load(tmp_path / "2/a.png")) <= 1
+
+
+def test_a_shake_of_a_few_pixels_is_mended():
+    blurred, clean = in_colour(kernels.motion(4.5, 60))
+    before, after = (score(x, clean, True).psnr for x in (blurred, restore(blurred)))
+    assert after > before + 1
