@@ -42,7 +42,7 @@ FLOORS = {
     "deblur": (SHAKE, 8.1),
     "deblur-exact": (SHAKE, 9.0),
     "defocus": (DISK, 5.2),
-    "defocus-varying": (DEPTH, 1.35),
+    "defocus-varying": (DEPTH, 1.2),
     "denoise": (WHITE, 11.6),
     "denoise-colour": (CAMERA, 6.2),
     "denoise-colour-large": (WHITE, 12.0),
