@@ -2,7 +2,6 @@
 
 import argparse
 
-from sfarl_tf.serving.filters.rain_scales import SCALES
 from sfarl_tf.serving.tasks import Hints
 
 from . import restoring
@@ -16,8 +15,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--scale",
         type=float,
-        choices=SCALES,
-        help="the rain's size, which is otherwise found: 1 for streaks of 1 to 3 pixels' width",
+        choices=(1, 1.5, 2, 3, 4, 6, 8),
+        help="derain at 1/N of the size, for streaks over 15 pixels wide; this also insists",
     )
 
 

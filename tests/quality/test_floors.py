@@ -49,15 +49,15 @@ FLOORS = {
     "denoise-colour-v2": (CAMERA, 6.9),
     "denoise-grey": (PHOTONS, 10.3),
     "denoise-grey-v2": (PHOTONS, 10.5),
-    "derain": (RAIN, 1.5),
-    "derain-colour": (RAIN, 6.0),
+    "derain": (RAIN, 5.7),
+    "derain-colour": (RAIN, 9.6),
     "inpaint": (MixEntry(holes=Holes(("scratches",))), 13.7),
-    "upscale-2": (WEB, 0.6),
-    "upscale-2-bicubic": (BICUBIC, 3.0),
+    "upscale-2": (WEB, 1.2),
+    "upscale-2-bicubic": (BICUBIC, 3.3),
     "upscale-3": (WEB, 0.2),
     "upscale-3-bicubic": (BICUBIC, 2.4),
     "upscale-4": (WEB, 0.6),
-    "upscale-4-bicubic": (BICUBIC, 1.9),
+    "upscale-4-bicubic": (BICUBIC, 2.3),
 }
 
 

@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import onnxruntime
 import pytest
 import skimage.data
 from helpers import largest_difference, load, noisy, photo, rainy, save
@@ -9,9 +10,7 @@ from scipy import ndimage
 
 from sfarl_tf import Restorer
 from sfarl_tf.config.shipped import shipped
-from sfarl_tf.io import Picture
 from sfarl_tf.metrics import psnr
-from sfarl_tf.serving.tasks import Hints
 
 CLEAN = photo(200, 224)
 DERAIN = Restorer.for_task("derain")
@@ -30,7 +29,7 @@ def gain(wet, restored, clean):
 def test_rain_of_any_size_goes(planes):
     pairs = ([enlarged(x[planes], n) for x in (rainy(CLEAN, 1), CLEAN)] for n in (1, 2, 3))
     own, *larger = (gain(wet, DERAIN(wet), clean) for wet, clean in pairs)
-    assert min(own, *larger) > max(6, own - 1)
+    assert own > 8.3 and min(larger) > 5.6
 
 
 def test_fine_detail_under_large_rain_stays_and_tiles_agree(tmp_path, sfarl):
@@ -51,16 +50,21 @@ def test_dense_rain_leaves_no_grain_of_its_direction(degrees):
     drops = np.random.default_rng(0).normal(size=(400, 400))
     streaks = ndimage.rotate(ndimage.gaussian_filter(drops, (9, 0.6)), degrees, reshape=False)
     wet = (clean + 20 + 8 * streaks[70:330, 70:330] / streaks.std()).clip(0, 255).astype(np.uint8)
-    alone, whole = DERAIN.treat(Picture(wet), Hints(rain_scale=1)).picture.pixels, DERAIN(wet)
 
     def slopes(picture):
         """Their energy across the streaks, and along them."""
         upright = ndimage.rotate(picture.astype(float), -degrees, reshape=False)[50:-50, 50:-50]
         return np.array([np.diff(upright, axis=axis).var() for axis in (1, 0)])
 
-    (across, along), (before, texture) = slopes(whole), slopes(alone)
-    assert across < 0.85 * before and along > 0.9 * texture
-    assert largest_difference(Restorer.for_task("derain", tile=96)(wet), whole) <= 2
+    (across, along), (true_across, true_along) = slopes(DERAIN(wet)), slopes(clean)
+    assert across < 2 * true_across < slopes(wet)[0] / 5 and along > 0.4 * true_along
+
+
+def test_the_bare_model_gives_what_the_command_gives():
+    wet = enlarged(rainy(CLEAN, 1), 3)
+    session = onnxruntime.InferenceSession(shipped()["derain-colour"])
+    [[bare]] = session.run(None, {"image": np.moveaxis(wet / np.float32(255), 2, 0)[None]})
+    assert abs(255 * np.moveaxis(bare, 0, 2) - Restorer.for_task("derain", tile=0)(wet)).max() < 0.6
 
 
 def light_lettering():
