@@ -104,8 +104,8 @@ def _embedded(g: Graph, parts: Sequence[Planes], kernel: Any = None, *bias: Any)
         if kernel is not None:
             weights = np.einsum("abpw,ijwf->iajbpf", weights, kernel)
             weights = weights.reshape(3 * side, 3 * side, *weights.shape[-2:])
-        shape = {"strides": [side] * 2, "pads": [0 if kernel is None else side] * 4}
-        part = g("Conv", planes, channels_first(weights), *(() if total else bias), **shape)
+        inputs = planes, channels_first(weights), *(() if total else bias)
+        part = g("Conv", *inputs, strides=[side] * 2, pads=[0 if kernel is None else side] * 4)
         total = g("Add", part, total) if total else part
     return total
 

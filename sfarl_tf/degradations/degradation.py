@@ -200,7 +200,7 @@ def _zoomed(values: Array, factor: float, power: float, rng: Generator) -> Array
 
     def scaled(x: Array, size: tuple[int, ...], how: Image.Resampling) -> Array:
         planes = (Image.fromarray(p.astype("f")) for p in np.moveaxis(np.atleast_3d(x), 2, 0))
-        return np.dstack([plane.resize((size[1], size[0]), how) for plane in planes])
+        return np.dstack([np.asarray(plane.resize((size[1], size[0]), how)) for plane in planes])
 
     down = (filters.LANCZOS, filters.BICUBIC, filters.HAMMING)[rng.integers(3)]
     up = (filters.LANCZOS, filters.BICUBIC, filters.BILINEAR)[rng.integers(3)]

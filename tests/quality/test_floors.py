@@ -50,7 +50,7 @@ FLOORS = {
     "denoise-grey": (PHOTONS, 10.3),
     "denoise-grey-v2": (PHOTONS, 10.5),
     "derain": (RAIN, 5.7),
-    "derain-colour": (RAIN, 9.6),
+    "derain-colour": (RAIN, 10.0),
     "inpaint": (MixEntry(holes=Holes(("scratches",))), 13.7),
     "upscale-2": (WEB, 1.2),
     "upscale-2-bicubic": (BICUBIC, 3.3),

@@ -29,7 +29,7 @@ def gain(wet, restored, clean):
 def test_rain_of_any_size_goes(planes):
     pairs = ([enlarged(x[planes], n) for x in (rainy(CLEAN, 1), CLEAN)] for n in (1, 2, 3))
     own, *larger = (gain(wet, DERAIN(wet), clean) for wet, clean in pairs)
-    assert own > 8.3 and min(larger) > 5.6
+    assert own > 8.3 and min(larger) > 6
 
 
 def test_fine_detail_under_large_rain_stays_and_tiles_agree(tmp_path, sfarl):
