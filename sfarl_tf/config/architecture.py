@@ -212,7 +212,8 @@ class GatedArchitecture(Architecture):
     @property
     def overlap(self) -> int:
         # Coarse stages reach further, but their effect from that far is under a grey level.
-        return max(3 * self.grid, 12 if self.geometry.scale > 1 else 32)
+        cells = 3 + self.pooling.count(max(self.pooling)) // 2
+        return max(cells * self.grid, 12 if self.geometry.scale > 1 else 32)
 
 
 @dataclass(frozen=True)

@@ -248,7 +248,7 @@ def load_model(model: PathLike) -> SFARL:
         SfarlError: If the file is missing, damaged, another program's, or from a newer release.
 
     >>> len(load_model("derain").stages)
-    11
+    15
     """
     if not isinstance(loaded := load_any(model), SFARL):
         raise UsageError(f"{model}: restores nothing; `sfarl_tf.diagnose` runs it")
