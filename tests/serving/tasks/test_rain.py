@@ -58,6 +58,7 @@ def test_dense_rain_leaves_no_grain_of_its_direction(degrees):
 
     (across, along), (true_across, true_along) = slopes(DERAIN(wet)), slopes(clean)
     assert across < 2 * true_across < slopes(wet)[0] / 5 and along > 0.4 * true_along
+    assert largest_difference(Restorer.for_task("derain", tile=96)(wet), DERAIN(wet)) <= 2
 
 
 def test_the_bare_model_gives_what_the_command_gives():
