@@ -3,32 +3,48 @@
 from typing import Any
 
 import numpy as np
+import onnx
 
 from sfarl_tf.model.gated.quantized import LEVELS, QuantizedFilters, weight_steps
 from sfarl_tf.model.gated.term import OPEN
 
 from .onnx_graph import Graph, channels_first
 
+ZERO = LEVELS + 1  # the zero point of an unsigned byte
+
 
 def term(g: Graph, filters: QuantizedFilters, x: str, weight: Any) -> str:
-    """Add the nodes between the pooling and the upsampling."""
+    """Add the nodes between the pooling and the upsampling.
 
-    def rounded(x: str, step: float = 1.0, zero: int = LEVELS + 1) -> str:
-        whole = g("QuantizeLinear", x, step, np.uint8(zero))
-        return g("DequantizeLinear", whole, step, np.uint8(zero))
+    onnxruntime's integer operators have their channels last, and its float ones have them in
+    blocks. It converts between those in one cheap pass, but only if the graph has a transpose at
+    that place. A reshape that changes nothing keeps its optimiser from moving the transpose away.
+    """
+
+    def last(x: str) -> str:
+        return g("Reshape", g("Transpose", x, perm=[0, 2, 3, 1]), [0, 0, 0, 0])
+
+    def first(x: str) -> str:
+        return g("Transpose", x, perm=[0, 3, 1, 2])
+
+    def quantized(x: str, step: float = 1.0, zero: int = ZERO) -> str:
+        return g("QuantizeLinear", x, step, np.uint8(zero))
 
     def stored(array: Any, steps: Any, kind: Any) -> str:
         whole = np.rint(array.T / steps).T.astype(kind)
         return g("DequantizeLinear", whole, steps, np.zeros(len(steps), kind), axis=0)
 
-    def convolve(x: str, kernel: Any, *bias: Any, step: float = 1.0) -> str:
-        steps, pads = weight_steps(kernel).numpy(), [len(kernel) // 2] * 4
-        biases = (stored(np.asarray(b), step * steps, np.int32) for b in bias)
-        return g("Conv", x, stored(channels_first(kernel), steps, np.int8), *biases, pads=pads)
+    def convolve(x: str, kernel: Any, bias: Any, step: float = 1.0, zero: int = ZERO) -> str:
+        steps, x = weight_steps(kernel).numpy(), g("DequantizeLinear", x, 1.0, np.uint8(ZERO))
+        weights = stored(channels_first(kernel), steps, np.int8)
+        x = g("Conv", x, weights, stored(np.asarray(bias), steps, np.int32), pads=[1] * 4)
+        return g("DequantizeLinear", quantized(x, step, zero), step, np.uint8(zero))
 
     values, gates, back = filters.convolutions()
-    read, _, written = (steps.numpy()[:, None, None] for steps in filters.steps())
-    x = rounded(g("Mul", x, 1 / read))
-    opening = rounded(convolve(x, *gates), OPEN / 255, zero=0)  # this also clips it
-    x = rounded(g("Mul", rounded(convolve(x, *values)), opening), OPEN)
-    return g("Mul", rounded(convolve(x, back, step=OPEN)), np.asarray(weight) * written)
+    x = first(quantized(g("Mul", last(x), 1 / filters.steps()[0].numpy())))
+    opening = convolve(x, *gates, OPEN / 255, zero=0)  # the rounding also clips it
+    x = quantized(g("Mul", convolve(x, *values), opening), OPEN)
+    # The projection's weights and bias take in the step size and the zero point.
+    back = OPEN * channels_first(weight * back)
+    x = first(g("Cast", last(x), to=onnx.TensorProto.FLOAT))
+    return g("Conv", x, back, -ZERO * back.sum((1, 2, 3)), pads=[0] * 4)

@@ -1,4 +1,5 @@
 import numpy as np
+import onnx
 import onnxruntime
 import pytest
 from ai_edge_litert.interpreter import Interpreter
@@ -38,13 +39,16 @@ def test_the_runtime_convolves_integers_and_rounds_as_training_did(name, pair, t
         options = onnxruntime.SessionOptions()
         options.optimized_model_filepath = str(tmp_path / "fused.onnx")
         onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
-        integer = (tmp_path / "fused.onnx").read_bytes().count(b"\x0bQLinearConv")
+        operators = [node.op_type for node in onnx.load(tmp_path / "fused.onnx").graph.node]
+        integer = operators.count("QLinearConv")
+        if "ReorderInput" in operators:  # on this CPU, floats are in blocks
+            assert "Transpose" not in operators
     else:
         lite = Interpreter(str(path))
         types = {tensor["index"]: tensor["dtype"] for tensor in lite.get_tensor_details()}
         convolutions = [op for op in lite._get_ops_details() if op["op_name"] == "CONV_2D"]
         integer = sum(types[op["inputs"][0]] == np.int8 for op in convolutions)
-    assert integer >= 9  # three terms
+    assert integer == 6  # the values and the gates of three terms
 
 
 def test_a_model_that_was_trained_in_floats_gets_a_warning(tmp_path, sfarl):

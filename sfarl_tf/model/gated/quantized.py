@@ -1,8 +1,9 @@
 """Gated terms in 8 bits, trained with the rounding in place (Jacob et al., 2018).
 
-Only a term's own work is rounded. The state holds the picture, so it stays in floats, and a term
-reads it through a step size for each channel. Those are learned (Esser et al., 2020). They are
-folded into the weights, so that every rounded tensor holds whole numbers from −128 to 127.
+Only a term's 3×3 filters and its gate are rounded, which are nearly all of its work. The state
+holds the picture, so it stays in floats, and so does the output projection that writes to it. A
+term reads the state through a step size for each channel. Those are learned (Esser et al., 2020).
+They are folded into the weights, so that every rounded tensor holds whole numbers from −128 to 127.
 """
 
 from typing import Any
@@ -49,35 +50,30 @@ class QuantizedFilters(PooledFilters):
         super().build(input_shape)
         self.log_steps = [
             self.add_value(f"log_{name}_steps", np.zeros(count))
-            for name, count in (
-                ("input", input_shape[-1]),
-                ("value", self.count // 2),
-                ("output", input_shape[-1]),
-            )
+            for name, count in (("input", input_shape[-1]), ("value", self.count // 2))
         ]
 
     def steps(self) -> list[Tensor]:
-        """The step sizes of the input, of the filters' values, and of the output."""
+        """The step sizes of the input, and of the filters' values."""
         return [tf.exp(STEP_RATE * log) for log in self.log_steps]
 
     def calibrate(self, x: Tensor) -> None:
         """Set the step sizes from what the filters meet in floats, on these states."""
         x = self.pooled(x)
-        (values, bias), (gates, half), projection = super().convolutions()
+        (values, bias), (gates, half), _ = super().convolutions()
         values, gates = convolve(x, values) + bias, tf.nn.relu6(convolve(x, gates) + half)
-        met = x, values * tf.sign(gates), convolve(values * gates, projection)
-        for log, tensor in zip(self.log_steps, met, strict=True):
+        for log, tensor in zip(self.log_steps, (x, values * tf.sign(gates)), strict=True):
             most = np.quantile(np.abs(tensor), KEPT, (0, 1, 2))
             # A channel that is still empty needs room for what it may learn to hold.
             log.assign(np.log(np.maximum(most, 0.02 * most.max() + 1e-4) / LEVELS) / STEP_RATE)
 
     def convolutions(self) -> tuple[tuple[Tensor, Tensor], tuple[Tensor, Tensor], Tensor]:
         (values, bias), (gates, half), projection = super().convolutions()
-        read, value, written = self.steps()
+        read, value = self.steps()
         values, gates = values * read[:, None] / value, gates * read[:, None]
         # If a bias's values are all equal, TFLite's converter rounds each by the first one's step.
         half += 1e-6 * np.arange(self.count // 2, dtype="f")
-        return (values, bias / value), (gates, half), projection * value[:, None] / written
+        return (values, bias / value), (gates, half), projection * value[:, None]
 
     def call(self, x: Tensor) -> tuple[Tensor, ...]:
         x = rounded(self.pooled(x) * (1 / self.steps()[0]))
@@ -85,8 +81,7 @@ class QuantizedFilters(PooledFilters):
         return rounded(values), tf.quantization.fake_quant_with_min_max_vars(gates, 0.0, OPEN)
 
     def transposed(self, z: Tensor) -> Tensor:
-        x = rounded(_convolve(rounded(z, OPEN), self.convolutions()[2]))
-        return self.unpooled(x * self.steps()[2])
+        return super().transposed(rounded(z, OPEN))
 
 
 def calibrate(model: Any, inputs: Any) -> None:

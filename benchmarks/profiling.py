@@ -1,0 +1,88 @@
+"""Where each whole command spends its time, on one core: python profiling.py
+
+onnxruntime's profiler times every operator. The convolutions' arithmetic is set beside that of a
+large matrix product, which runs at about the machine's limit. For Linux.
+"""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnxruntime
+import peers
+from common import interleaved, table
+from inference_speed import SHAKE, SIDE, photographs
+
+COMMANDS = {"denoise": "noisy", "derain": "rainy", f"deblur --kernel {SHAKE}": "shaken"}
+# Runs `sfarl`, with a profile of each session in the working folder. It prints when the command
+# ended, since writing the profiles takes time too.
+PROGRAM = """
+import sys, time, onnxruntime
+from sfarl_tf.cli import main
+
+sessions, opened = [], onnxruntime.InferenceSession
+
+def profiled(graph, options, *args, **kwargs):
+    options.enable_profiling, options.profile_file_prefix = True, f"profile-{len(sessions)}"
+    sessions.append(opened(graph, options, *args, **kwargs))
+    return sessions[-1]
+
+onnxruntime.InferenceSession = profiled
+assert main(sys.argv[1:]) == 0
+print(time.time())
+for session in sessions:
+    session.end_profiling()
+"""
+
+
+def operations(node: dict[str, Any]) -> int:
+    """A convolution's multiplications and additions. Its weights are its second 4-D input."""
+    shapes = [shape for given in node["input_type_shape"] for shape in given.values()]
+    weights = [shape for shape in shapes if len(shape) == 4][1]
+    [result] = node["output_type_shape"][0].values()
+    return 2 * math.prod(result) * math.prod(weights[1:])
+
+
+def row(command: str, photo: Path, limit: float) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-c", PROGRAM, *command.split(), str(photo), "-o", "out", "-q"]
+        began = time.time()
+        whole = float(subprocess.check_output(words, cwd=folder).split()[-1]) - began
+        events = [e for path in Path(folder).glob("*.json") for e in json.loads(path.read_text())]
+    seconds, work = Counter[str](), 0
+    for event in (e for e in events if e["cat"] == "Node"):
+        convolves = event["args"]["op_name"].endswith("Conv")
+        seconds["convolutions" if convolves else "others"] += event["dur"] / 1e6
+        work += operations(event["args"]) if convolves else 0
+    parts = seconds["convolutions"], seconds["others"], whole - seconds.total()
+    speed = work / seconds["convolutions"] / limit
+    return [f"`{command}`", f"{whole:.1f}", *(f"{part / whole:.0%}" for part in parts), f"{speed:.0%}"]
+
+
+def arithmetic_limit() -> float:
+    """Operations a second, in float32."""
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    session = onnxruntime.InferenceSession(peers.product(SIDE), options)
+    feed = {"image": np.ones((1, 1, SIDE, SIDE), np.float32)}
+    return 2 * SIDE**3 / interleaved({"product": lambda: session.run(None, feed)}, 9)["product"]
+
+
+if __name__ == "__main__":
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as scratch:
+        photos = photographs(Path(scratch), 1824, 2736, *COMMANDS.values())
+        limit = arithmetic_limit()
+        table(
+            f"A colour JPEG of 5 megapixels. The limit is {limit / 1e9:.0f} GFLOP/s.",
+            ["Command", "Seconds", "Convolutions", "Other operators", "The rest", "Of the limit"],
+            (row(command, photo, limit) for command, photo in zip(COMMANDS, photos, strict=True)),
+        )
