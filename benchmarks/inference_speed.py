@@ -1,4 +1,4 @@
-"""Our models beside their peers: python inference_speed.py [--ffdnet|--sizes|--tflite]"""
+"""Our models beside their peers: python inference_speed.py [--help]"""
 
 import argparse
 import tempfile
@@ -17,7 +17,7 @@ from sfarl_tf.degradations import Camera, Degradation, Noise, Rain, Shake
 from sfarl_tf.io.pixels import Array, from_unit
 from sfarl_tf.kernels import disk, load_kernel
 
-HEIGHT, WIDTH, SIDE = 321, 481, 2048
+HEIGHT, WIDTH = 321, 481
 SHAKE = "motion:31,30"
 DEGRADATIONS = {
     "clean": Degradation(),
@@ -70,11 +70,10 @@ def beside_peers(folder: Path) -> None:
                 for name, path in shipped().items()
                 if "upscale" not in name and name != "diagnose"
             },
-            "limit": default_session(peers.product(SIDE), np.ones((1, 1, SIDE, SIDE), np.float32)),
         },
         rounds=9,
     )
-    limit = 2 * SIDE**3 / times.pop("limit")
+    limit = peers.arithmetic_limit(cores())
     rows = [
         (name, f"{1000 * t:.0f}", f"{times['DnCNN'] / t:.1f}×", f"{times['PReNet'] / t:.1f}×")
         for name, t in times.items()
@@ -91,13 +90,7 @@ def on_a_phones_runtime(folder: Path) -> None:
     from sfarl_tf.cores import cores
 
     rows = []
-    for name in (
-        "derain",
-        "derain-colour",
-        "denoise-colour-v2",
-        "denoise-colour-large",
-        "denoise-grey-v2",
-    ):
+    for name in ("derain", "derain-colour", "denoise-colour-v2", "denoise-grey-v2"):
         export_model(load_model(name), path := folder / f"{name}.tflite", size=(256, 256))
         serve = Interpreter(str(path), num_threads=cores()).get_signature_runner()
         feed = {k: np.full(v["shape"], 0.1, "f") for k, v in serve.get_input_details().items()}
@@ -150,6 +143,15 @@ def beside_ffdnet(folder: Path) -> None:
     table("A colour JPEG of 5 megapixels", ["", "Seconds", "FFDNet's speed"], rows)
 
 
+def on_an_album(album: Path, folder: Path) -> None:
+    """`restore` costs more than `denoise` where it diagnoses, and less where it then copies."""
+    commands = "denoise", "restore --only noise --insist noise", "restore"
+    works = {c: partial(measure, *c.split(), album, "-o", folder, "--overwrite") for c in commands}
+    times = interleaved(works, rounds=1)
+    rows = [(f"`{c}`", f"{t:.1f}", f"{t / times['denoise']:.1f}") for c, t in times.items()]
+    table(album.name, ["Command", "Seconds", "Over `denoise`"], rows)
+
+
 def by_size(folder: Path) -> None:
     def row(command: str, source: Path, what: str) -> list[str]:
         seconds, peak = measure(*command.split(), source, "-o", folder / "out", "--overwrite")
@@ -178,5 +180,8 @@ if __name__ == "__main__":
         ("--tflite", on_a_phones_runtime, "TFLite beside ONNX"),
     ]:
         parser.add_argument(flag, dest="work", action="store_const", const=work, help=words)
+    parser.add_argument("--album", type=Path, help="`restore` beside `denoise`, on this folder")
+    args = parser.parse_args()
+    chosen = partial(on_an_album, args.album) if args.album else args.work or beside_peers
     with tempfile.TemporaryDirectory() as scratch:
-        (parser.parse_args().work or beside_peers)(Path(scratch))
+        chosen(Path(scratch))

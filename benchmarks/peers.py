@@ -1,6 +1,10 @@
 """ONNX graphs with the layer shapes of other restorers. Random weights: only time counts."""
 
+import timeit
+from functools import partial
+
 import numpy as np
+import onnxruntime
 
 from sfarl_tf.config.architecture import Architecture
 from sfarl_tf.export.onnx_graph import Graph
@@ -56,7 +60,18 @@ def prenet() -> bytes:
     return _model(g, x, 3)
 
 
-def product(side: int) -> bytes:
-    """One large matrix product, which runs at about the machine's arithmetic limit."""
-    g = Graph("n")
-    return _model(g, g("MatMul", "image", rng.normal(size=(side, side))), 1)
+def arithmetic_limit(threads: int) -> float:
+    """The most operations a second that a matrix product or a wide convolution reaches."""
+    options, speeds = onnxruntime.SessionOptions(), []
+    options.intra_op_num_threads, options.log_severity_level = threads, 3
+    product, wide, x = Graph("n"), Graph("n"), "image"
+    for before in [1] + [64] * 16:
+        x = _convolve(wide, x, before, 64)
+    for g, output, side, work in [
+        (product, product("MatMul", "image", rng.normal(size=(768, 768))), 768, 2 * 768**3),
+        (wide, x, 60, 2 * 9 * 64 * (1 + 16 * 64) * 60**2),
+    ]:
+        session = onnxruntime.InferenceSession(_model(g, output, 1), options)
+        run = partial(session.run, None, {"image": np.ones((1, 1, side, side), np.float32)})
+        speeds.append(work / min(timeit.repeat(run, number=1, repeat=40)))
+    return max(speeds)

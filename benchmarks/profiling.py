@@ -1,7 +1,7 @@
 """Where each whole command spends its time, on one core: python profiling.py
 
-onnxruntime's profiler times every operator. The convolutions' arithmetic is set beside that of a
-large matrix product, which runs at about the machine's limit. For Linux.
+onnxruntime's profiler times every operator. The convolutions' speed is set beside the machine's
+limit in float32, which 8 bits can exceed. For Linux.
 """
 
 import json
@@ -15,11 +15,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import onnxruntime
 import peers
-from common import interleaved, table
-from inference_speed import SHAKE, SIDE, photographs
+from common import table
+from inference_speed import SHAKE, photographs
 
 COMMANDS = {"denoise": "noisy", "derain": "rainy", f"deblur --kernel {SHAKE}": "shaken"}
 # Runs `sfarl`, with a profile of each session in the working folder. It prints when the command
@@ -64,23 +62,19 @@ def row(command: str, photo: Path, limit: float) -> list[str]:
         work += operations(event["args"]) if convolves else 0
     parts = seconds["convolutions"], seconds["others"], whole - seconds.total()
     speed = work / seconds["convolutions"] / limit
-    return [f"`{command}`", f"{whole:.1f}", *(f"{part / whole:.0%}" for part in parts), f"{speed:.0%}"]
-
-
-def arithmetic_limit() -> float:
-    """Operations a second, in float32."""
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(peers.product(SIDE), options)
-    feed = {"image": np.ones((1, 1, SIDE, SIDE), np.float32)}
-    return 2 * SIDE**3 / interleaved({"product": lambda: session.run(None, feed)}, 9)["product"]
+    return [
+        f"`{command}`",
+        f"{whole:.1f}",
+        *(f"{part / whole:.0%}" for part in parts),
+        f"{speed:.0%}",
+    ]
 
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with tempfile.TemporaryDirectory() as scratch:
         photos = photographs(Path(scratch), 1824, 2736, *COMMANDS.values())
-        limit = arithmetic_limit()
+        limit = peers.arithmetic_limit(threads=1)
         table(
             f"A colour JPEG of 5 megapixels. The limit is {limit / 1e9:.0f} GFLOP/s.",
             ["Command", "Seconds", "Convolutions", "Other operators", "The rest", "Of the limit"],
