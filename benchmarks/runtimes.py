@@ -1,5 +1,6 @@
 """Each default model's largest difference from Keras, in each runtime: python runtimes.py [NAME...]
 
+For a model in 8 bits, it is the root mean square of the differences.
 It needs the `dev` extra, Chromium, and `make examples/web/node_modules`.
 """
 
@@ -34,7 +35,8 @@ from sfarl_tf.kernels import motion, on_canvas
 from sfarl_tf.model.sfarl import load_any
 
 NAMES = """denoise-colour-v2 denoise-grey-v2 denoise-colour-large derain-colour derain deblur
-defocus defocus-varying upscale-2 upscale-3 upscale-4 inpaint diagnose"""
+defocus defocus-varying upscale-2 upscale-3 upscale-4 inpaint diagnose
+denoise-colour-v2-int8 derain-colour-int8"""
 HEIGHT, WIDTH, KERNEL = 70, 90, 15
 IN_BROWSER = """async ([model, feed]) => {
   const ort = await import("/examples/web/node_modules/onnxruntime-web/dist/ort.wasm.min.mjs");
@@ -50,16 +52,24 @@ def first(x: Array) -> Array:
     return np.ascontiguousarray(np.moveaxis(x, 3, 1) if x.ndim == 4 else x)
 
 
-def results(name: str, inputs: dict[str, Array], page: Any) -> Iterator[Array]:
+def in_opencv(model: bytes, feed: dict[str, Array], output: str) -> Array | None:
+    """None if OpenCV cannot run the model."""
+    try:
+        net = cv2.dnn.readNetFromONNX(np.frombuffer(model, np.uint8))
+        for key, x in feed.items():
+            net.setInput(x, key)
+        return net.forward(output)
+    except cv2.error:
+        return None
+
+
+def results(name: str, inputs: dict[str, Array], page: Any) -> Iterator[Array | None]:
     """With the channels first."""
     path, feed = shipped()[name], {key: first(x) for key, x in inputs.items()}
     output = read_metadata(path).outputs[0]
     yield first(in_onnxruntime(path)(inputs))
     settled = fixed(onnx.load(path), {key: x.shape for key, x in feed.items()}).SerializeToString()
-    net = cv2.dnn.readNetFromONNX(np.frombuffer(settled, np.uint8))
-    for key, x in feed.items():
-        net.setInput(x, key)
-    yield net.forward(output)
+    yield in_opencv(settled, feed, output)
     graph = openvino.read_model(settled if name == "diagnose" else path)
     yield openvino.compile_model(graph, "CPU", {"EXECUTION_MODE_HINT": "ACCURACY"})(feed)[0]
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
@@ -78,8 +88,13 @@ def row(name: str, page: Any) -> list[str]:
     given["kernel"] = on_canvas(motion(9, 30), KERNEL)[None, ..., None]
     inputs = {key: given[key].astype(np.float32) for key in about.inputs}
     expected = first(outputs(load_any(name), inputs)[0].numpy()).ravel()
-    errors = (abs(x.ravel() - expected).max() for x in results(name, inputs, page))
-    return [f"`{name}`", *(f"{255 * error:.2f}" for error in errors)]
+
+    def difference(result: Array) -> str:
+        errors = 255 * abs(result.ravel() - expected)
+        return f"{np.sqrt(np.mean(errors**2)) if name.endswith('-int8') else errors.max():.2f}"
+
+    found = results(name, inputs, page)
+    return [f"`{name}`", *("fails" if x is None else difference(x) for x in found)]
 
 
 if __name__ == "__main__":

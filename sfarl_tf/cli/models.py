@@ -11,8 +11,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    print(f"{'name':22}{'task':9}{'stages':>6}{'size':>9}  for")
+    width = max(map(len, shipped())) + 2
+    print(f"{'name':{width}}{'task':9}{'stages':>6}{'size':>9}  for")
     for name, path in shipped().items():
         about, size = read_metadata(path), path.stat().st_size // 1000
-        print(f"{name:22}{about.task:9}{about.stages:6}{size:6} kB  {about.description}")
+        print(f"{name:{width}}{about.task:9}{about.stages:6}{size:6} kB  {about.description}")
     return 0

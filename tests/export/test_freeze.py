@@ -92,7 +92,11 @@ def test_shipped_files_match_their_keras_twins_and_have_cuda_kernels(name):
     assert path.stat().st_size < 1e6
     onnx.checker.check_model(onnx.load(path), full_check=True)
     inputs = inputs_for(model, 1, 90, 70)
-    assert largest_difference(run_onnx(path, inputs), model(inputs).numpy()) < 0.25 / 255
+    errors = 255 * abs(run_onnx(path, inputs) - model(inputs).numpy())
+    if name.endswith("-int8"):  # it is for a CPU, and a value that is rounded the other way spreads
+        assert np.sqrt(np.mean(errors**2)) < 1
+        return
+    assert errors.max() < 0.25
     cuda = set((FIXTURES / "cuda-operators.txt").read_text().partition("\n\n")[2].split())
     assert {
         op for domain, op in operators(onnx.load(path).graph) if domain or op not in cuda

@@ -11,7 +11,9 @@ from PIL import Image
 from sfarl_tf import Restorer, SfarlError, restore
 from sfarl_tf.config.keras_file import read_architecture
 from sfarl_tf.config.shipped import shipped
+from sfarl_tf.io import Picture
 from sfarl_tf.metrics import psnr
+from sfarl_tf.serving.tasks import Hints
 
 restorer = cache(Restorer)
 
@@ -41,8 +43,8 @@ def test_strength_is_the_share_of_the_change(derain):
     assert np.abs(half - (derain(wet) / 2 + wet / 2)).mean() < 0.3
 
 
-def test_all_depths_and_pil_agree(derain):
-    wet = rainy(photo())
+def test_all_depths_and_pil_agree():
+    derain, wet = restorer("derain-colour"), rainy(photo())
     expected = derain(wet)
     assert largest_difference(derain(wet / 255) * 255, expected) < 0.7
     assert largest_difference(derain(wet.astype(np.uint16) * 257) / 257, expected) < 0.7
@@ -100,3 +102,14 @@ def test_a_double_strength_keeps_floats_in_their_range(axes):
     denoised = Restorer.for_task("denoise", strength=2)(values, axes=axes)
     for result in (denoised, restore(values, only="noise", strength=2, axes=axes)):
         assert result.min() == 0 and result.max() <= 1 and np.std(result - values) > 0.15
+
+
+@pytest.mark.parametrize("task", ["denoise", "derain"])
+def test_only_a_picture_of_8_bits_gets_a_model_in_8_bits(task):
+    restorer, pixels = Restorer.for_task(task, device="cpu"), noisy(photo(), 12)
+    rounded, deep, floats = (
+        restorer.treat(Picture(x), Hints(insist=True))
+        for x in (pixels, pixels * np.uint16(257), pixels / np.float32(255))
+    )
+    assert rounded.model == f"{deep.model}-int8" and floats.model == deep.model
+    assert np.std(rounded.picture.pixels - deep.picture.pixels / 257) < 1.5

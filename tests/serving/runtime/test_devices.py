@@ -126,7 +126,7 @@ def test_models_of_one_shape_do_not_share_tensorrt_engines(card):
 
 
 @pytest.mark.skipif(NO_GPU, reason="needs a GPU")
-@pytest.mark.parametrize("model", RESTORERS)
+@pytest.mark.parametrize("model", [name for name in RESTORERS if not name.endswith("-int8")])
 def test_cuda_matches_the_cpu(model):
     gpu, pixels = Restorer(model, device="cuda", tile=64), skimage.data.astronaut()
     given_ = {"kernel": "disk:3"} if "kernel" in gpu.metadata.inputs else {}

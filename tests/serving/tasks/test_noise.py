@@ -139,7 +139,7 @@ def test_each_picture_gets_its_model(tmp_path, sfarl):
         )
         return [file["model"] for file in json.loads((tmp_path / "r.json").read_text())["files"]]
 
-    assert run("blind") == ["denoise-colour-v2", *["denoise-grey-v2"] * 2]
+    assert run("blind") == ["denoise-colour-v2-int8", *["denoise-grey-v2"] * 2]
     assert run("told", "--sigma", 20) == ["denoise-colour-large", *["denoise-grey-v2"] * 2]
     run("all", "--sigma", 20, "--stages", 9)
     for name in ("a.png", "b.png"):

@@ -41,7 +41,7 @@ def test_fine_detail_under_large_rain_stays_and_tiles_agree(tmp_path, sfarl):
     restored = load(tmp_path / "a.png")
     assert (restored[2::4].mean() - restored[::4].mean()) == pytest.approx(8, abs=0.5)
     tiled = Restorer.for_task("derain", tile=256)(wet + detail)
-    assert largest_difference(tiled, restored) <= 2
+    assert largest_difference(tiled, restored) <= 4 and np.mean(tiled != restored) < 0.1
 
 
 @pytest.mark.parametrize("degrees", [-25, 0, 20])
@@ -63,7 +63,7 @@ def test_dense_rain_leaves_no_grain_of_its_direction(degrees):
 
 def test_the_bare_model_gives_what_the_command_gives():
     wet = enlarged(rainy(CLEAN, 1), 3)
-    session = onnxruntime.InferenceSession(shipped()["derain-colour"])
+    session = onnxruntime.InferenceSession(shipped()["derain-colour-int8"])
     [[bare]] = session.run(None, {"image": np.moveaxis(wet / np.float32(255), 2, 0)[None]})
     assert abs(255 * np.moveaxis(bare, 0, 2) - Restorer.for_task("derain", tile=0)(wet)).max() < 0.6
 
