@@ -171,7 +171,9 @@ def _pooled_term(
     In float16, only the term's own work is rounded. The state holds the picture, and is not.
     """
     if isinstance(filters, QuantizedFilters):
-        return onnx_quantized.term(g, filters, x, weight)
+        # A state that is one picture's Haar transform has nothing in its memory channels yet.
+        used = parts[0][1][..., 0].size if len(parts) == 1 else None
+        return onnx_quantized.term(g, filters, x, weight, used)
     values, gates, back = filters.convolutions()
     if half := g.computed is np.float16:
         x = g("Cast", x, to=onnx.TensorProto.FLOAT16)

@@ -13,8 +13,8 @@ from .onnx_graph import Graph, channels_first
 ZERO = LEVELS + 1  # the zero point of an unsigned byte
 
 
-def term(g: Graph, filters: QuantizedFilters, x: str, weight: Any) -> str:
-    """Add the nodes between the pooling and the upsampling.
+def term(g: Graph, filters: QuantizedFilters, x: str, weight: Any, used: int | None) -> str:
+    """Add the nodes between the pooling and the upsampling. Channels from `used` on are all zero.
 
     onnxruntime's integer operators have their channels last, and its float ones have them in
     blocks. It converts between those in one cheap pass, but only if the graph has a transpose at
@@ -36,12 +36,16 @@ def term(g: Graph, filters: QuantizedFilters, x: str, weight: Any) -> str:
 
     def convolve(x: str, kernel: Any, bias: Any, step: float = 1.0, zero: int = ZERO) -> str:
         steps, x = weight_steps(kernel).numpy(), g("DequantizeLinear", x, 1.0, np.uint8(ZERO))
-        weights = stored(channels_first(kernel), steps, np.int8)
+        weights = stored(channels_first(kernel)[:, :used], steps, np.int8)
         x = g("Conv", x, weights, stored(np.asarray(bias), steps, np.int32), pads=[1] * 4)
         return g("DequantizeLinear", quantized(x, step, zero), step, np.uint8(zero))
 
     values, gates, back = filters.convolutions()
-    x = first(quantized(g("Mul", last(x), 1 / filters.steps()[0].numpy())))
+    # A convolution scales the channels faster than a broadcast product does.
+    scales = 1 / filters.steps()[0].numpy()
+    diagonal, groups = (np.diag(scales)[:used], 1) if used else (scales[:, None], len(scales))
+    x = g("Conv", x, diagonal[..., None, None], group=groups, pads=[0] * 4)
+    x = first(quantized(last(x)))
     opening = convolve(x, *gates, OPEN / 255, zero=0)  # the rounding also clips it
     x = quantized(g("Mul", convolve(x, *values), opening), OPEN)
     # The projection's weights and bias take in the step size and the zero point.

@@ -27,6 +27,7 @@ FAINT = 4.0  # grey levels: the blur models remove a weaker noise by themselves
 LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
 LEAST_VIEW = 200  # the shorter side of the smallest reduced view
 FEWER = 6  # patches along each side of a reduced view, where each covers more of the scene
+FEWEST, BEYOND_DOUBT = 3, 0.95  # the same for a first look, and the confidence at which it is enough
 WORDS = {
     "noise": "noise of σ {:.1f}",
     "jpeg": "JPEG blocks",
@@ -82,11 +83,16 @@ def as_table(seen: Diagnosis) -> dict[str, dict[str, float]]:
 def examine(pixels: Array, prior: tuple[float, ...], until: str | None = None) -> Diagnosis:
     """Diagnose grey or RGB pixels. Rain and blur are also sought in views of ever half the size.
 
-    The search stops at the first view in which the kind `until` is found.
+    The search stops at the first view in which the kind `until` is found. In a large picture, it
+    starts with a few patches, which are enough if that kind is beyond doubt there.
     """
     views = []
     for zoom, view in _views(pixels):
-        views.append((zoom, seen := _run(view, prior, MOST if zoom == 1 else FEWER)))
+        glance = until and zoom == 1 and min(view.shape[:2]) > MOST * PATCH
+        seen = _run(view, prior, FEWEST) if glance else {}
+        if not (until and seen and seen["confidence"][KINDS.index(until)] >= BEYOND_DOUBT):
+            seen = _run(view, prior, MOST if zoom == 1 else FEWER)
+        views.append((zoom, seen))
         if until and seen["confidence"][KINDS.index(until)] >= FOUND[until]:
             break
     whole = views[0][1]

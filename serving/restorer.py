@@ -24,7 +24,7 @@ from sfarl_tf.kernels import load_kernel
 from .inputs.evidence import as_evidence, hidden_in, with_prior
 from .inputs.measurements import in_true_units, units_for
 from .inputs.photos import Photo, restore_photo
-from .runtime.devices import CPU
+from .runtime.devices import CPU, ON_CPU, choose
 from .runtime.session import Model, Session
 from .runtime.workers import WorkerShare
 from .tasks import TASKS, Hints, Restored, Task
@@ -103,7 +103,8 @@ class Restorer:
         """Make a restorer that picks a shipped model for each picture, as that command does."""
         if (task := match_spelling(task, TASKS)) not in TASKS:
             raise UsageError(f"no task is named {task!r}: {suggestion(task, TASKS)}")
-        restorer = cls(TASKS[task].models[0], **options)
+        usual, on_cpu = TASKS[task].models[0], choose(options.get("device", "auto")) == ON_CPU
+        restorer = cls((on_cpu and in_8_bits(usual)) or usual, **options)  # most pictures get it
         restorer._chooses = True
         return restorer
 

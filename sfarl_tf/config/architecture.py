@@ -212,7 +212,8 @@ class GatedArchitecture(Architecture):
     @property
     def overlap(self) -> int:
         # Coarse stages reach further, but their effect from that far is under a grey level.
-        cells = 3 + self.pooling.count(max(self.pooling)) // 2
+        # In 8 bits, the rounding's own noise hides their effect from a cell nearer.
+        cells = 3 + self.pooling.count(max(self.pooling)) // 2 - self.quantized
         return max(cells * self.grid, 12 if self.geometry.scale > 1 else 32)
 
 

@@ -38,7 +38,7 @@ def in_8_bits(model: object) -> str | None:
 
 def depth(model: object, stages: int | None, total: int) -> int:
     """Return the stage at which a model of `total` stages stops, when `stages` are asked for."""
-    name = match_spelling(model, _WHOLE_FROM) if isinstance(model, str) else None
-    if stages is None or _WHOLE_FROM.get(str(name), total) <= stages <= total:
+    name = match_spelling(model, shipped()).removesuffix("-int8") if isinstance(model, str) else ""
+    if stages is None or _WHOLE_FROM.get(name, total) <= stages <= total:
         return total
     return stages
