@@ -42,11 +42,12 @@ for session in sessions:
 
 
 def operations(node: dict[str, Any]) -> int:
-    """A convolution's multiplications and additions. Its weights are its second 4-D input."""
+    """A convolution's multiplications and additions."""
     shapes = [shape for given in node["input_type_shape"] for shape in given.values()]
-    weights = [shape for shape in shapes if len(shape) == 4][1]
     [result] = node["output_type_shape"][0].values()
-    return 2 * math.prod(result) * math.prod(weights[1:])
+    # In 8 bits, the weights are packed and not listed. They are 3×3, and the channels come last.
+    weights = [shape[1:] for shape in shapes if len(shape) == 4][1:] or [[3, 3, shapes[0][3]]]
+    return 2 * math.prod(result) * math.prod(weights[0])
 
 
 def row(command: str, photo: Path, limit: float) -> list[str]:

@@ -20,7 +20,7 @@ from .task import Findings, Hints, Opener, Task, Treatment
 TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
 SMALL_TILE = 464  # slower, but a large picture leaves less memory for its tiles
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
-REGIONS = 280, 864
+REGIONS = 280, 800
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
 UNSHAKEN = 0.05  # under this chance of shake, a blur is taken for defocus
 SOFT = 0.3  # the chance of defocus, in any part of the frame, from which `deblur` sharpens it

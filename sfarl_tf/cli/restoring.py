@@ -1,6 +1,7 @@
 """What the commands that restore pictures share."""
 
 import argparse
+import ctypes
 import os
 import sys
 import time
@@ -16,6 +17,8 @@ from sfarl_tf.serving.batch.run import Batch
 from sfarl_tf.serving.tasks import Hints
 
 from .options import add_size_limit, number
+
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def configure(
@@ -75,6 +78,7 @@ def add_noise_strengths(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
     began = time.monotonic()
+    _share_one_heap()
     if not (args.output or args.dry_run):
         raise UsageError("give -o OUT for the results, or --dry-run")
     if args.dry_run and args.compare:
@@ -134,3 +138,12 @@ def _page(output: Path, jobs: list[plan.Job]) -> Path:
         if jobs and jobs[0].target == output
         else output / "compare.html"
     )
+
+
+def _share_one_heap() -> None:
+    """Let every thread reuse what the others have freed. By default, glibc gives each its own heap.
+
+    It is a setting of the whole process, so the library leaves it to the command.
+    """
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_ARENA_MAX, 1)

@@ -32,18 +32,21 @@ def _bar(pixels: Array, inset: int) -> int:
     columns = np.s_[width // inset : -width // inset : 1 + width // 512]
     rows = luma(to_unit(pixels[: int(0.42 * height), columns]))
     rows = np.vstack([rows[:1], rows])
-    variation = np.abs(rows - np.median(rows, 1, keepdims=True)).mean(1)
     step = np.abs(np.diff(rows, axis=0)).mean(1)
     for row in np.flatnonzero(step[:-5] > 4 * LEVEL)[::-1]:
         # A frame that was resized has a soft edge, and JPEG makes it ring.
         last = row + 1 if step[row + 1] > step[row] / 4 else row
-        beyond, plain = step[last + 1 : last + 5].max(), variation[max(row - 4, 0) : row + 1].min()
-        abrupt = step[row] > 2.3 * beyond and step[row] >= step[row - 1 : row + 2].max(initial=0)
-        if abrupt and max(plain, variation[0] / 2) < min(
-            LEVEL / 2 + 0.05 * step[row], LEVEL / 2 + variation[last + 2] / 5
-        ):
+        beyond = step[last + 1 : last + 5].max()
+        if step[row] <= 2.3 * beyond or step[row] < step[row - 1 : row + 2].max(initial=0):
+            continue
+        plain = max(_variation(rows[max(row - 4, 0) : row + 1]).min(), _variation(rows[0]) / 2)
+        if plain < LEVEL / 2 + min(0.05 * step[row], _variation(rows[last + 2]) / 5):
             return int(last)
     return 0
+
+
+def _variation(rows: Array) -> Array:
+    return np.abs(rows - np.median(rows, -1, keepdims=True)).mean(-1)
 
 
 def stamps(pixels: Array, sharpness: Array) -> Array | None:
