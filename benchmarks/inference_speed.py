@@ -145,7 +145,7 @@ def beside_ffdnet(folder: Path) -> None:
 
 def on_an_album(album: Path, folder: Path) -> None:
     """`restore` costs more than `denoise` where it diagnoses, and less where it then copies."""
-    commands = "denoise", "restore --only noise --insist noise", "restore"
+    commands = "denoise", "denoise --insist", "restore"
     works = {c: partial(measure, *c.split(), album, "-o", folder, "--overwrite") for c in commands}
     times = interleaved(works, rounds=1)
     rows = [(f"`{c}`", f"{t:.1f}", f"{t / times['denoise']:.1f}") for c, t in times.items()]

@@ -81,6 +81,7 @@ class Blur(Task):
             hints.kernel_size,
             hints.estimator,
             shaken=_is_shaken(seen),
+            denoised=hints.kinds is not None and seen.amount["noise"] >= FAINT,  # by `restore`
             doubt=doubt,
             insist=hints.insist,
         )

@@ -1,7 +1,9 @@
 """What the commands that restore pictures share."""
 
 import argparse
+import atexit
 import ctypes
+import gc
 import os
 import sys
 import time
@@ -79,6 +81,7 @@ def add_noise_strengths(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace, hints: Hints, **settings: Any) -> int:
     began = time.monotonic()
     _share_one_heap()
+    atexit.register(gc.freeze)  # a last search for garbage would only delay the exit
     if not (args.output or args.dry_run):
         raise UsageError("give -o OUT for the results, or --dry-run")
     if args.dry_run and args.compare:

@@ -168,3 +168,9 @@ def test_a_user_can_insist_on_what_is_not_found(kind):
     assert not np.array_equal(restore(faint, insist=kind), faint)
     with pytest.raises(SfarlError, match="both skipped and insisted on"):
         restore(faint, insist=kind, skip=kind)
+
+
+@pytest.mark.parametrize("name", ["cc15/degraded/d800_iso6400_1", "sidd-80/degraded/17_01"])
+def test_the_denoisers_smoothing_is_not_taken_for_a_short_shake(name, data):
+    pixels = load(data / f"{name}.png")
+    np.testing.assert_array_equal(restore(pixels), Restorer.for_task("denoise")(pixels))

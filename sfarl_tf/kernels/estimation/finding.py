@@ -65,6 +65,7 @@ def find_blur(
     estimator: str = "l0",
     *,
     shaken: bool | None = None,
+    denoised: bool = False,
     doubt: float = 0.0,
     insist: bool = False,
 ) -> Blur:
@@ -77,6 +78,8 @@ def find_blur(
         shaken: Whether the picture is shaken, if that is known. If so, and the usual candidates
             fail, the streaks of its lights, the other estimators, and a shake of a few pixels are
             tried. If not, only a disk is fitted.
+        denoised: Whether a strong noise was removed. That smoothing passes for a shake of a few
+            pixels, so none is tried.
         doubt: The log odds that a kernel needs beyond the usual. However negative this is, a
             kernel must be likelier to help than to harm.
         insist: Return the best kernel even if it fails.
@@ -89,7 +92,7 @@ def find_blur(
     if min(photo.pixels.shape[:2]) < LEAST_SIDE:
         return _none(f"it is under {LEAST_SIDE} pixels, too small to estimate a kernel; {_GIVE}")
     best = _none(f"no estimator found a kernel that fits it; {_GIVE}")
-    for blur in _candidates(photo, size, estimator, insist or shaken):
+    for blur in _candidates(photo, size, estimator, insist or shaken, denoised and not insist):
         best = blur if blur.odds > best.odds else best
         if best.odds > (CERTAIN if blur.kind == "defocus" else SURE + max(doubt, 0)):
             break
@@ -103,7 +106,7 @@ def _none(refusal: str, odds: float = -np.inf) -> Blur:
 
 
 def _candidates(
-    photo: Photograph, size: int | None, estimator: str, shaken: bool | None
+    photo: Photograph, size: int | None, estimator: str, shaken: bool | None, denoised: bool
 ) -> Iterator[Blur]:
     """Yield a fitted kernel of each kind, with log odds calibrated on benchmarks/blur_cases.py."""
     shorter = min(photo.pixels.shape[:2])
@@ -120,7 +123,7 @@ def _candidates(
     def shake(most: int, name: str = estimator) -> Blur | None:
         kernel = estimate_shake(plane, most, name)
         compact = spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6
-        if compact and (not shaken or is_negligible(kernel)):
+        if compact and (denoised or not shaken or is_negligible(kernel)):
             return None
         odds = float(np.mean([_shake_odds(seen, kernel) for seen in regions]))
         if not compact:
