@@ -90,7 +90,7 @@ def on_a_phones_runtime(folder: Path) -> None:
     from sfarl_tf.cores import cores
 
     rows = []
-    for name in ("derain", "derain-colour", "denoise-colour-v2", "denoise-grey-v2"):
+    for name in ("derain-colour", "derain-colour-int8", "denoise-colour-v2", "denoise-grey-v2"):
         export_model(load_model(name), path := folder / f"{name}.tflite", size=(256, 256))
         serve = Interpreter(str(path), num_threads=cores()).get_signature_runner()
         feed = {k: np.full(v["shape"], 0.1, "f") for k, v in serve.get_input_details().items()}
@@ -145,7 +145,7 @@ def beside_ffdnet(folder: Path) -> None:
 
 def on_an_album(album: Path, folder: Path) -> None:
     """`restore` costs more than `denoise` where it diagnoses, and less where it then copies."""
-    commands = "denoise", "denoise --insist", "restore"
+    commands = "denoise", "restore"
     works = {c: partial(measure, *c.split(), album, "-o", folder, "--overwrite") for c in commands}
     times = interleaved(works, rounds=1)
     rows = [(f"`{c}`", f"{t:.1f}", f"{t / times['denoise']:.1f}") for c, t in times.items()]

@@ -18,7 +18,7 @@ from ..runtime.tiles import Tiling, restore_in_tiles
 from .task import Findings, Hints, Opener, Task, Treatment
 
 TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows with its tile
-SMALL_TILE = 464  # slower, but a large picture leaves less memory for its tiles
+SMALL_TILE = 352  # slower, but a large picture leaves less memory for its tiles
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
 REGIONS = 280, 800
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
@@ -148,7 +148,7 @@ def _tiling(session: Session, kernel: Array, pixels: Array) -> Tiling:
     model, span = session.metadata, max(kernel.shape)
     overlap = span // 2 + 8 if model.gated else model.overlap + span
     least = SMALL_TILE if math.prod(pixels.shape[:2]) > LARGE else TILE
-    return Tiling(min(max(least, 16 * overlap), TILE), overlap, BLEND)
+    return Tiling(min(max(least, 12 * overlap), TILE), overlap, BLEND)
 
 
 def deblur(session: Session, values: Array, kernel: Array) -> Array:
