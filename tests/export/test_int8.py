@@ -7,12 +7,28 @@ from helpers import inputs_for, one_line, small_model
 from runtimes import RUNNERS
 
 from sfarl_tf import export_model
+from sfarl_tf.config.shipped import shipped
 from sfarl_tf.model.gated.quantized import calibrate
 from sfarl_tf.model.transfer import initialise_from
 
 
 def rms(x):
     return np.sqrt(np.mean(np.square(x)))
+
+
+def optimised(path, folder):
+    options = onnxruntime.SessionOptions()
+    options.optimized_model_filepath = str(folder / "fused.onnx")
+    onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
+    return onnx.load(folder / "fused.onnx").graph.node
+
+
+def test_the_runtime_transposes_only_bytes(tmp_path):
+    nodes = optimised(shipped()["derain-colour-int8"], tmp_path)
+    makers = {name: node.op_type for node in nodes for name in node.output}
+    if "ReorderInput" not in makers.values():
+        pytest.skip("on this CPU, onnxruntime does not keep floats in blocks")
+    assert {makers[n.input[0]] for n in nodes if n.op_type == "Transpose"} <= {"QuantizeLinear"}
 
 
 @pytest.fixture(scope="module")
@@ -36,13 +52,7 @@ def test_the_runtime_convolves_integers_and_rounds_as_training_did(name, pair, t
     exact, rounded = (model(inputs).numpy() for model in pair)
     assert rms(RUNNERS[name](path, inputs) - rounded) < 0.5 * rms(exact - rounded)
     if name == "m.onnx":
-        options = onnxruntime.SessionOptions()
-        options.optimized_model_filepath = str(tmp_path / "fused.onnx")
-        onnxruntime.InferenceSession(path, options, ["CPUExecutionProvider"])
-        operators = [node.op_type for node in onnx.load(tmp_path / "fused.onnx").graph.node]
-        integer = operators.count("QLinearConv")
-        if "ReorderInput" in operators:  # on this CPU, floats are in blocks
-            assert "Transpose" not in operators
+        integer = [node.op_type for node in optimised(path, tmp_path)].count("QLinearConv")
     else:
         lite = Interpreter(str(path))
         types = {tensor["index"]: tensor["dtype"] for tensor in lite.get_tensor_details()}

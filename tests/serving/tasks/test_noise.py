@@ -123,7 +123,7 @@ def test_flat_and_transparent_areas_do_not_hide_the_noise(model, around, denoise
         json.loads((tmp_path / "r.json").read_text())["files"],
     )
     assert gain(damaged, result[150:374, :, :3]) > gain(damaged, denoise(damaged)) - 0.7
-    assert largest_difference(result[:130], framed[:130]) <= 2
+    assert largest_difference(result[:130], framed[:130]) <= (2 if model else 3)  # in 8 bits
     assert report["sigma"] == pytest.approx(20, abs=3)
 
 
