@@ -27,10 +27,8 @@ FAINT = 4.0  # grey levels: the blur models remove a weaker noise by themselves
 LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
 LEAST_VIEW = 200  # the shorter side of the smallest reduced view
 FEWER = 6  # patches along each side of a reduced view, where each covers more of the scene
-FEWEST, BEYOND_DOUBT = (
-    3,
-    0.95,
-)  # the same for a first look, and the confidence at which it is enough
+FEWEST = 3  # patches along each side in a first look at a large picture
+BEYOND_DOUBT = 0.95  # the confidence at which that first look is enough
 WORDS = {
     "noise": "noise of σ {:.1f}",
     "jpeg": "JPEG blocks",
