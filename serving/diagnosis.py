@@ -1,5 +1,6 @@
 """What is wrong with a picture, how much and where, as the shipped diagnoser sees it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -16,6 +17,7 @@ from sfarl_tf.noise import noise_model
 
 from .runtime import devices
 from .runtime.loading import onnxruntime
+from .runtime.session import MEDIUM
 
 # The confidence from which each kind counts as found. A blur is hard to tell from a soft scene, so
 # it needs the confidence at which under one in a hundred held-out pictures is named in error.
@@ -87,12 +89,14 @@ def examine(pixels: Array, prior: tuple[float, ...], until: str | None = None) -
     The search stops at the first view in which the kind `until` is found. In a large picture, it
     starts with a few patches, which are enough if that kind is beyond doubt there.
     """
-    views = []
+    views, large = [], math.prod(pixels.shape[:2]) > MEDIUM
     for zoom, view in _views(pixels):
         glance = until and zoom == 1 and min(view.shape[:2]) > MOST * PATCH
         seen = _run(view, prior, FEWEST) if glance else {}
         if not (until and seen and seen["confidence"][KINDS.index(until)] >= BEYOND_DOUBT):
-            seen = _run(view, prior, MOST if zoom == 1 else FEWER)
+            # A large picture needs the model's memory back. Taking it again is slow for small ones.
+            last = min(view.shape[:2]) < 2 * LEAST_VIEW
+            seen = _run(view, prior, MOST if zoom == 1 else FEWER, release=large and last)
         views.append((zoom, seen))
         if until and seen["confidence"][KINDS.index(until)] >= FOUND[until]:
             break
@@ -124,7 +128,9 @@ def _views(pixels: Array) -> Iterator[tuple[int, Array]]:
         yield (zoom := 2 * zoom), pixels
 
 
-def _run(pixels: Array, prior: tuple[float, ...], count: int) -> dict[str, Any]:
+def _run(
+    pixels: Array, prior: tuple[float, ...], count: int, release: bool = False
+) -> dict[str, Any]:
     # The graph would pick patches in the same way. Doing it here spares a copy of it all in floats.
     for axis in (0, 1):
         if (length := pixels.shape[axis]) > count * PATCH:
@@ -134,7 +140,7 @@ def _run(pixels: Array, prior: tuple[float, ...], count: int) -> dict[str, Any]:
     image = np.broadcast_to(np.moveaxis(np.atleast_3d(values), 2, 0), (1, 3, *values.shape[:2]))
     feed = {"image": np.ascontiguousarray(image), "prior": np.array([prior], np.float32)}
     options = onnxruntime.RunOptions()
-    if min(pixels.shape[:2]) < 2 * LEAST_VIEW:  # after the last view, its memory goes back
+    if release:
         options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
     results = _session().run(OUTPUTS, feed, options)
     found = {name: x[0] for name, x in zip(OUTPUTS, results, strict=True)}

@@ -5,6 +5,7 @@ It looks at a bounded number of patches, through the fixed filters of filter_ban
 background, and an empty sky abstains.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -148,11 +149,20 @@ def sampled(image: Tensor) -> Tensor:
     """Patches from all over the picture, side by side. A smaller picture is mirrored."""
     for axis in (1, 2):
         n = length(image, axis)
+        beyond = tf.range(n, tf.maximum(n // GRID * GRID + GRID, PATCH))
+        beyond -= beyond // (2 * n) * (2 * n)
+        mirrored = tf.gather(image, tf.minimum(beyond, 2 * n - 1 - beyond), axis=axis)
         count = tf.minimum((n + PATCH - 1) // PATCH, MOST)
         starts = tf.range(count) * tf.maximum(n - PATCH, 0) // tf.maximum(count - 1, 1)
-        places = tf.reshape(starts[:, None] // GRID * GRID + tf.range(PATCH), [-1])
-        places -= places // (2 * n) * (2 * n)
-        image = tf.gather(image, tf.minimum(places, 2 * n - 1 - places), axis=axis)
+        # Strips of GRID rows or columns are gathered, which is far faster than single pixels.
+        places = tf.reshape(starts[:, None] // GRID + tf.range(PATCH // GRID), [-1])
+        outer, inner = (
+            [length(image, a) for a in axes] for axes in (range(axis), range(axis + 1, 4))
+        )
+        strips = tf.reshape(
+            tf.concat([image, mirrored], axis), [*outer, -1, GRID * math.prod(inner)]
+        )
+        image = tf.reshape(tf.gather(strips, places, axis=axis), [*outer, -1, *inner])
     return image
 
 

@@ -20,6 +20,7 @@ SCALES = (1, 2, 4)
 FLOOR = 0.25  # grey levels, added to a response before its log is taken
 ORIENTED = 6 * DIRECTIONS * len(SCALES)  # the first features, in runs of DIRECTIONS
 FEATURES = ORIENTED + 8
+_MINUS = np.full((1, 1, 2 * DIRECTIONS, 1), -1, "f")
 
 
 def block_features(patches: Tensor) -> Tensor:
@@ -30,15 +31,21 @@ def block_features(patches: Tensor) -> Tensor:
     colour varies, which tells grass from rain.
     """
     luma = tf.nn.conv2d(patches, 255 * YCBCR[0].reshape(1, 1, 3, 1).astype("f"), 1, "VALID")
-    tones = [pooled(patches, BLOCK), *(pooled(x / 255, BLOCK, True) for x in (luma, 255 - luma))]
+    extremes = pooled(luma, BLOCK, True), 255 + pooled(-luma, BLOCK, True)
+    tones = [pooled(patches, BLOCK), tf.concat(extremes, 3) / 255]
     parts = []
     for scale in SCALES:
         luma = pooled(luma, 2) if scale > 1 else luma
         stride = 2 if scale == 1 else 1
         padded = tf.pad(luma, [[0, 0], *[[REACH, REACH + 1 - stride]] * 2, [0, 0]], "REFLECT")
-        edges, ridges = (tf.nn.conv2d(padded, f, stride, "VALID") for f in _filters())
-        responses = tf.concat([abs(edges), tf.nn.relu(ridges), tf.nn.relu(-ridges)], 3)
-        parts += [pooled(responses, BLOCK // scale // stride, peak) for peak in (False, True)]
+        responses = tf.nn.conv2d(padded, _filters(), stride, "VALID")
+        # onnxruntime keeps a depthwise convolution in its blocked layout, but not a negation.
+        negated = tf.nn.depthwise_conv2d(responses, _MINUS, [1] * 4, "VALID")
+        halves = tf.nn.relu(responses), tf.nn.relu(negated)
+        for peak, either in (False, tf.add), (True, tf.maximum):
+            blocks = (pooled(half, BLOCK // scale // stride, peak) for half in halves)
+            (rising, light), (falling, dark) = (tf.split(x, 2, 3) for x in blocks)
+            parts += [either(rising, falling), light, dark]
     parts.append(pooled(abs(tf.nn.conv2d(patches, _colour_detail(), 4, "VALID")), 2))
     logs = tf.math.log(tf.concat(parts, 3) + FLOOR)
     # The logs rise and fall together with the contrast, which would drown their differences.
@@ -61,8 +68,8 @@ def _colour_detail() -> Array:
 
 
 @cache
-def _filters() -> tuple[Array, Array]:
-    """The first and second derivatives of a long Gaussian, each [9, 9, 1, DIRECTIONS]."""
+def _filters() -> Array:
+    """[9, 9, 1, 2 × DIRECTIONS]: the first and second derivatives of a long Gaussian."""
     rows, columns = np.indices((2 * REACH + 1,) * 2)[..., None, None] - REACH
     angles = np.pi * np.arange(DIRECTIONS) / DIRECTIONS
     across = (columns * np.cos(angles) + rows * np.sin(angles)) / 0.8
@@ -72,4 +79,5 @@ def _filters() -> tuple[Array, Array]:
         across * bell,
         (np.sum(across**2 * bell, (0, 1)) / bell.sum((0, 1)) - across**2) * bell,
     )
-    return tuple((2 * f / abs(f).sum((0, 1))).astype("f") for f in (edge, ridge))
+    filters = np.concatenate([edge, ridge], 3)
+    return (2 * filters / abs(filters).sum((0, 1))).astype("f")
