@@ -18,7 +18,8 @@ def term(g: Graph, filters: QuantizedFilters, x: str, weight: Any, used: int | N
 
     onnxruntime's integer operators have their channels last, and its float ones have them in
     blocks. It converts between those in one cheap pass, but only if the graph has a transpose at
-    that place. A reshape that changes nothing keeps its optimiser from moving the transpose away.
+    that place. A reshape that changes nothing keeps its optimiser from cancelling the transpose.
+    Before the convolutions, it still moves the rounding ahead, so it is bytes that are transposed.
     """
 
     def last(x: str) -> str:

@@ -24,7 +24,7 @@ from sfarl_tf.kernels import load_kernel
 from .inputs.evidence import as_evidence, hidden_in, with_prior
 from .inputs.measurements import in_true_units, units_for
 from .inputs.photos import Photo, restore_photo
-from .runtime.devices import CPU, ON_CPU, choose
+from .runtime.devices import CPU, choose
 from .runtime.session import Model, Session
 from .runtime.workers import WorkerShare
 from .tasks import TASKS, Hints, Restored, Task
@@ -103,8 +103,8 @@ class Restorer:
         """Make a restorer that picks a shipped model for each picture, as that command does."""
         if (task := match_spelling(task, TASKS)) not in TASKS:
             raise UsageError(f"no task is named {task!r}: {suggestion(task, TASKS)}")
-        usual, on_cpu = TASKS[task].models[0], choose(options.get("device", "auto")) == ON_CPU
-        restorer = cls((on_cpu and in_8_bits(usual)) or usual, **options)  # most pictures get it
+        provider = choose(options.get("device", "auto"))[0][0]
+        restorer = cls(_for_8_bits(TASKS[task].models[0], provider), **options)  # the usual case
         restorer._chooses = True
         return restorer
 
@@ -234,12 +234,8 @@ class Restorer:
         return Restored(after, after is not picture, treatment.findings, model, turn.waited)
 
     def _opened(self, hints: Hints, name: str, rounded: bool = False) -> Session:
-        """Return the session for a task's model, or the user's own model if one was named.
-
-        A picture that is `rounded` to 8 bits gets a model in 8 bits, which is faster on a CPU.
-        """
-        if rounded and self.provider == CPU:
-            name = in_8_bits(name) or name
+        """Return the session for a task's model, or the user's own model if one was named."""
+        name = _for_8_bits(name, self.provider) if rounded else name
         sessions, name = self._sessions, name if self._chooses else self._model.name
         if name not in sessions:
             model, stages = Model(name), self._stages
@@ -248,6 +244,11 @@ class Restorer:
             sessions[name] = self._open(model, stages=stages)
         check_hints(hints, name, sessions[name].metadata)
         return sessions[name]
+
+
+def _for_8_bits(name: str, provider: str) -> str:
+    """The model for a picture in 8 bits. On a CPU, a model in 8 bits is as good, and faster."""
+    return (provider == CPU and in_8_bits(name)) or name
 
 
 def _task_of(model: Metadata) -> Task:

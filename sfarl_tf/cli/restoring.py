@@ -59,7 +59,7 @@ def configure(
     add_size_limit(add)
     add("--compare", action="store_true", help="write compare.html, a page of sliders, in OUT")
     add("--report", type=Path, metavar="FILE", help="write what happened to each file, as JSON")
-    add("-q", "--quiet", action="store_true", help="print only failures and losses")
+    add("-q", "--quiet", action="store_true", help="print only failures and warnings")
 
     add = parser.add_argument_group("machines").add_argument
     add(

@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import ndimage
 from sfarl_tf import Restorer
 from sfarl_tf.config.shipped import shipped
 from sfarl_tf.metrics import psnr
+from sfarl_tf.serving.diagnosis import examine
 
 CLEAN = photo(200, 224)
 DERAIN = Restorer.for_task("derain")
@@ -113,3 +115,15 @@ def test_nine_stages_are_the_whole_model(opened):
 def test_a_shipped_model_sent_as_bytes_spares_a_dry_picture_too():
     restorer = Restorer(shipped()["derain"].read_bytes())
     np.testing.assert_array_equal(restorer(railings()), railings())
+
+
+def test_rain_in_a_large_picture_is_found_where_the_first_look_misses_it():
+    dry = np.tile(CLEAN, (6, 6, 1))
+    wet = np.tile(rainy(CLEAN, 1), (6, 6, 1))
+    assert examine(wet, (0, 0, 0), until="rain").maps["rain"].shape == (3, 3)
+    # The first look's nine patches are at the corners, the sides' middles and the centre.
+    for rows, columns in itertools.product([0, 528, 1072], [0, 608, 1216]):
+        patch = np.s_[rows : rows + 128, columns : columns + 128]
+        wet[patch] = dry[patch]
+    seen = examine(wet, (0, 0, 0), until="rain")
+    assert "rain" in seen.found and seen.maps["rain"].shape == (8, 8)
