@@ -19,14 +19,7 @@ def term(g: Graph, filters: QuantizedFilters, x: str, weight: Any, used: int | N
     onnxruntime's integer operators have their channels last, and its float ones have them in
     blocks. It converts between those in one cheap pass, but only if the graph has a transpose at
     that place. A reshape that changes nothing keeps its optimiser from cancelling the transpose.
-    Before the convolutions, it still moves the rounding ahead, so it is bytes that are transposed.
     """
-
-    def last(x: str) -> str:
-        return g("Reshape", g("Transpose", x, perm=[0, 2, 3, 1]), [0, 0, 0, 0])
-
-    def first(x: str) -> str:
-        return g("Transpose", x, perm=[0, 3, 1, 2])
 
     def quantized(x: str, step: float = 1.0, zero: int = ZERO) -> str:
         return g("QuantizeLinear", x, step, np.uint8(zero))
@@ -42,14 +35,14 @@ def term(g: Graph, filters: QuantizedFilters, x: str, weight: Any, used: int | N
         return g("DequantizeLinear", quantized(x, step, zero), step, np.uint8(zero))
 
     values, gates, back = filters.convolutions()
-    # A convolution scales the channels faster than a broadcast product does.
-    scales = 1 / filters.steps()[0].numpy()
-    diagonal, groups = (np.diag(scales)[:used], 1) if used else (scales[:, None], len(scales))
-    x = g("Conv", x, diagonal[..., None, None], group=groups, pads=[0] * 4)
-    x = first(quantized(last(x)))
+    steps = filters.steps()[0].numpy()[:used]
+    if used:  # a convolution picks them out without leaving the blocked layout
+        x = g("Conv", x, np.eye(len(steps), back.shape[3])[..., None, None], pads=[0] * 4)
+    x = g("QuantizeLinear", x, steps, np.full(len(steps), ZERO, np.uint8), axis=1)
     opening = convolve(x, *gates, OPEN / 255, zero=0)  # the rounding also clips it
     x = quantized(g("Mul", convolve(x, *values), opening), OPEN)
     # The projection's weights and bias take in the step size and the zero point.
     back = OPEN * channels_first(weight * back)
-    x = first(g("Cast", last(x), to=onnx.TensorProto.FLOAT))
+    x = g("Reshape", g("Transpose", x, perm=[0, 2, 3, 1]), [0, 0, 0, 0])
+    x = g("Transpose", g("Cast", x, to=onnx.TensorProto.FLOAT), perm=[0, 3, 1, 2])
     return g("Conv", x, back, -ZERO * back.sum((1, 2, 3)), pads=[0] * 4)
