@@ -21,7 +21,7 @@ import numpy as np
 import onnx
 import skimage.data
 from common import table
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Error, sync_playwright
 
 from sfarl_tf import export_model
 from sfarl_tf.config.metadata import read_metadata
@@ -38,9 +38,11 @@ NAMES = """denoise-colour-v2 denoise-grey-v2 denoise-colour-large derain-colour 
 defocus defocus-varying upscale-2 upscale-3 upscale-4 inpaint diagnose
 denoise-colour-v2-int8 derain-colour-int8"""
 HEIGHT, WIDTH, KERNEL = 70, 90, 15
-IN_BROWSER = """async ([model, feed]) => {
-  const ort = await import("/examples/web/node_modules/onnxruntime-web/dist/ort.wasm.min.mjs");
-  const session = await ort.InferenceSession.create(model), inputs = {};
+SOFTWARE_GPU = ["--enable-unsafe-webgpu", "--use-webgpu-adapter=swiftshader"]
+IN_BROWSER = """async ([engine, model, feed]) => {
+  const ort = await import(`/examples/web/node_modules/onnxruntime-web/dist/ort.${engine}.min.mjs`);
+  const session = await ort.InferenceSession.create(model, { executionProviders: [engine] });
+  const inputs = {};
   for (const [name, shape, values] of feed) inputs[name] = new ort.Tensor("float32", values, shape);
   return Array.from((await session.run(inputs))[session.outputNames[0]].data);
 }"""
@@ -77,7 +79,13 @@ def results(name: str, inputs: dict[str, Array], page: Any) -> Iterator[Array | 
         export_model(name, lite, size=(HEIGHT, WIDTH), kernel_size=side)
         yield first(in_litert(lite, output)(inputs))
     listed = [[key, x.shape, x.ravel().tolist()] for key, x in feed.items()]
-    yield np.array(page.evaluate(IN_BROWSER, [f"/serving/models/{name}.onnx", listed]))
+    for engine in ("wasm", "webgpu"):
+        try:
+            yield np.array(
+                page.evaluate(IN_BROWSER, [engine, f"/serving/models/{name}.onnx", listed])
+            )
+        except Error:
+            yield None
 
 
 def row(name: str, page: Any) -> list[str]:
@@ -105,8 +113,10 @@ if __name__ == "__main__":
         sync_playwright() as p,
     ):
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        tab = p.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        tab = p.chromium.launch(
+            executable_path=shutil.which("chromium"), args=SOFTWARE_GPU
+        ).new_page()
         tab.goto(f"http://127.0.0.1:{server.server_port}/benchmarks/")
-        header = ["Model", "onnxruntime", "OpenCV", "OpenVINO", "LiteRT", "Chromium"]
+        header = ["Model", "onnxruntime", "OpenCV", "OpenVINO", "LiteRT", "WebAssembly", "WebGPU"]
         table("Grey levels", header, (row(name, tab) for name in sys.argv[1:] or NAMES.split()))
         server.shutdown()

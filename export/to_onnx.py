@@ -16,6 +16,7 @@ from sfarl_tf.model.diagnoser import Diagnoser
 
 from . import onnx_diagnoser, onnx_gated, onnx_measured, onnx_rbf
 from .onnx_fixed import fixed
+from .onnx_providers import pad_channels, state_pads
 
 
 def variants(
@@ -39,32 +40,15 @@ def variants(
             model, metadata.inputs, np.float16 if float16 else np.float32
         )
     for graph in graphs:
+        pad_channels(graph)
         proto = graph.model(metadata.inputs, metadata.outputs, a)
         if fixed_like:
             proto = fixed(proto, {k: x.shape for k, x in _channels_first(fixed_like).items()})
-        _with_explicit_pads(proto.graph)
+        state_pads(proto.graph)
         proto.producer_name, proto.producer_version = "sfarl-tf", __version__
         onnx.helper.set_model_props(proto, metadata.to_strings())
         onnx.checker.check_model(proto, full_check=True)
         yield proto.SerializeToString()
-
-
-def _with_explicit_pads(graph: onnx.GraphProto) -> None:
-    """onnxruntime's Core ML provider takes a convolution only if it has `pads`."""
-    for node in graph.node:
-        given = {a.name: onnx.helper.get_attribute_value(a) for a in node.attribute}
-        if node.op_type != "Conv" or "pads" in given:
-            continue
-        pads = [0] * 4
-        if given.pop("auto_pad", b"") == b"SAME_UPPER":
-            if max(given.get("strides", [1])) > 1:
-                continue  # they depend on the picture's size
-            spans = np.subtract(given["kernel_shape"], 1) * given.get("dilations", 1)
-            pads = [*(spans // 2).tolist(), *(spans - spans // 2).tolist()]
-        node.ClearField("attribute")
-        node.attribute.extend(
-            map(onnx.helper.make_attribute, ["pads", *given], [pads, *given.values()])
-        )
 
 
 def _channels_first(inputs: dict[str, Array]) -> dict[str, Array]:

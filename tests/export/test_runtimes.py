@@ -8,6 +8,7 @@ import pytest
 from helpers import SHAKE, inputs_for, largest_difference, noisy, one_line, photo, small_model
 from runtimes import openvino, run_onnx
 
+from sfarl_tf import export_model
 from sfarl_tf.config.shipped import shipped
 from sfarl_tf.export.onnx_fixed import fixed
 
@@ -49,6 +50,28 @@ def test_opencv_and_openvino_agree_with_onnxruntime(name):
 def test_core_ml_takes_every_convolution(name):
     for node in onnx.load(shipped()[name]).graph.node:
         assert node.op_type != "Conv" or "pads" in [each.name for each in node.attribute]
+
+
+def wrong_on_webgpu(proto):
+    """The kernels on 6, 9, 15 and so on channels, with 4, 8, 12 and so on filters, but not 1×1."""
+    graph = onnx.shape_inference.infer_shapes(proto).graph
+    shapes = {v.name: [d.dim_value for d in v.type.tensor_type.shape.dim] for v in graph.value_info}
+    shapes |= {constant.name: list(constant.dims) for constant in graph.initializer}
+    kernels = [shapes[node.input[1]] for node in graph.node if node.op_type == "Conv"]
+    kernels = [k for k in kernels if k[0] % 4 == 0 and k[2:] != [1, 1]]
+    return [k for k in kernels if k[1] > 3 and k[1] % 12 in (3, 6, 9)]
+
+
+@pytest.mark.parametrize("name", [name for name in shipped() if name != "denoise"])
+def test_no_convolution_has_a_shape_that_webgpu_gets_wrong(name):
+    assert not wrong_on_webgpu(onnx.load(shipped()[name]))
+
+
+@pytest.mark.parametrize("precision", ["float32", "float16"])
+def test_a_state_of_18_channels_is_padded_for_webgpu(precision, tmp_path):
+    model, path = small_model("gated rain", width=18, filters=[8]), tmp_path / "m.onnx"
+    export_model(model, path, precision=precision)  # it compares the file with the model
+    assert not wrong_on_webgpu(onnx.load(path))
 
 
 def test_a_fixed_size_for_onnx(tmp_path, sfarl):
