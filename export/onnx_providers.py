@@ -6,7 +6,7 @@ import onnx
 from .onnx_graph import Graph
 
 
-def state_pads(graph: onnx.GraphProto) -> None:
+def add_explicit_pads(graph: onnx.GraphProto) -> None:
     """onnxruntime's Core ML provider takes a convolution only if it has `pads`."""
     for node in graph.node:
         given = {a.name: onnx.helper.get_attribute_value(a) for a in node.attribute}

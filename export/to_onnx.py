@@ -16,7 +16,7 @@ from sfarl_tf.model.diagnoser import Diagnoser
 
 from . import onnx_diagnoser, onnx_gated, onnx_measured, onnx_rbf
 from .onnx_fixed import fixed
-from .onnx_providers import pad_channels, state_pads
+from .onnx_providers import add_explicit_pads, pad_channels
 
 
 def variants(
@@ -44,7 +44,7 @@ def variants(
         proto = graph.model(metadata.inputs, metadata.outputs, a)
         if fixed_like:
             proto = fixed(proto, {k: x.shape for k, x in _channels_first(fixed_like).items()})
-        state_pads(proto.graph)
+        add_explicit_pads(proto.graph)
         proto.producer_name, proto.producer_version = "sfarl-tf", __version__
         onnx.helper.set_model_props(proto, metadata.to_strings())
         onnx.checker.check_model(proto, full_check=True)
