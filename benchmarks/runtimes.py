@@ -21,7 +21,7 @@ import numpy as np
 import onnx
 import skimage.data
 from common import table
-from playwright.sync_api import Error, sync_playwright
+from playwright.sync_api import sync_playwright
 
 from sfarl_tf import export_model
 from sfarl_tf.config.metadata import read_metadata
@@ -80,12 +80,7 @@ def results(name: str, inputs: dict[str, Array], page: Any) -> Iterator[Array | 
         yield first(in_litert(lite, output)(inputs))
     listed = [[key, x.shape, x.ravel().tolist()] for key, x in feed.items()]
     for engine in ("wasm", "webgpu"):
-        try:
-            yield np.array(
-                page.evaluate(IN_BROWSER, [engine, f"/serving/models/{name}.onnx", listed])
-            )
-        except Error:
-            yield None
+        yield np.array(page.evaluate(IN_BROWSER, [engine, f"/serving/models/{name}.onnx", listed]))
 
 
 def row(name: str, page: Any) -> list[str]:
