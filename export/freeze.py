@@ -92,6 +92,7 @@ def export_model(
         source = _quantized(cast(SFARL, source))
     int8 = source.architecture.in_8_bits
     metadata = Metadata.of(a, description, noise_input)
+    metadata = replace(metadata, precision="int8" if int8 else precision)
     metadata = replace(metadata, size=f"{size[1]}x{size[0]}") if size else metadata
     probes = signature.probes(source, metadata.inputs, size, kernel_size)
     # The reference runs on the CPU: a recent GPU multiplies in TF32, whose error exceeds the

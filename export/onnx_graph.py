@@ -86,6 +86,11 @@ class Graph:
     def pool(self, x: str, side: int, op: str = "AveragePool") -> str:
         return self(op, x, kernel_shape=[side] * 2, strides=[side] * 2)
 
+    def halves(self, x: str, axis: int) -> list[str]:
+        outputs = [self.name(), self.name()]
+        self.nodes.append(helper.make_node("Split", [x], outputs, axis=axis, num_outputs=2))
+        return outputs
+
     def join(self, other: onnx.GraphProto) -> None:
         """Merge in another graph, which may both read our tensors and supply some that we read."""
         for constant in other.initializer:

@@ -45,7 +45,7 @@ def _estimate(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) 
     x = g("Concat", g.pool(fine, 4), g.pool(coarse, 2), peaks, axis=1)
     blocks = g("Abs", g("Conv", image, channels_first(e.block_filters(channels)), strides=[8, 8]))
     logs, blocks = (g("Mul", g("Log", g("Add", part, e.LOG_FLOOR)), 0.5) for part in (x, blocks))
-    x = g("Concat", logs, g("Mul", _tone_ramps(g, image, channels, 8), 2.0), blocks, axis=1)
+    x = g("Concat", logs, g("Mul", _tone_ramps(g, image, 8), 2.0), blocks, axis=1)
 
     x = g("Relu", layer("merge", g("Relu", layer("features", x))))
     x = g("Add", x, g("Relu", layer("cell", x)))
@@ -77,7 +77,7 @@ class Conditioning:
 
     def __init__(self, g: Graph, space: c.NoiseSpace, image: str, noise: str) -> None:
         self.g, self.image, self.noise = g, image, g("Unsqueeze", noise, [2, 3])
-        self.channels, self.grid = space.haar.shape[2], space.grid
+        self.grid = space.grid
         self.reach = g("ReduceMax", g("Mul", self.noise, _column(REACH)), [1])
         power = g("Add", g("Mul", self.reach, self.reach), c.FAINTEST**2)
         self.gain = g("Sqrt", g("Add", g("Div", c.FAINT**2, power), 1.0))
@@ -85,7 +85,7 @@ class Conditioning:
     def amplified(self) -> str:
         """Return the image with its faint noise amplified, centred for the Haar transform."""
         g, grid = self.g, self.grid
-        means = g("Mul", g.pool(self.image, grid), g("Sub", 1.0, self.gain))
+        means = g("Mul", g.pool(g.pool(self.image, 2), grid // 2), g("Sub", 1.0, self.gain))
         smooth = g(
             "Resize", g("Sub", means, 0.5), "", np.array([1.0, 1, grid, grid]), mode="linear"
         )
@@ -96,7 +96,7 @@ class Conditioning:
         g = self.g
         roots = g("Sqrt", g("Add", g("Mul", self.noise, self.gain), c.ROOT_OFFSET))
         first, low, high = (g("Conv", roots, channels_first(r[None, None])) for r in c.RISES)
-        ramps = _tone_ramps(g, self.image, self.channels, 2)
+        ramps = _tone_ramps(g, self.image, 2)
         for at, rise in enumerate((low, high)):
             first = g("Add", first, g("Mul", rise, g("Slice", ramps, [at], [at + 1], [1])))
         return first
@@ -108,9 +108,9 @@ class Conditioning:
         return g("Add", self.image, g("Min", change, self.reach))
 
 
-def _tone_ramps(g: Graph, image: str, channels: int, pooling: int) -> str:
-    kernel = np.full((1, channels, 1, 1), 1 / channels) * c.SLOPES[:, None, None, None]
-    return g("Clip", g("Conv", g.pool(image, pooling), kernel, c.OFFSETS), 0.0, 1.0)
+def _tone_ramps(g: Graph, image: str, pooling: int) -> str:
+    tone = g("ReduceMean", g.pool(image, pooling), [1])
+    return g("Clip", g("Add", g("Mul", tone, _column(c.SLOPES)), _column(c.OFFSETS)), 0.0, 1.0)
 
 
 def _column(values: Any) -> Any:

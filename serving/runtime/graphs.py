@@ -5,7 +5,7 @@ from typing import Any
 
 import onnx
 
-from sfarl_tf.config.metadata import stage_tensor
+from sfarl_tf.config.metadata import stage_tensor, step_tensor
 from sfarl_tf.errors import SfarlError, UsageError, cause
 
 
@@ -14,8 +14,18 @@ def cut(data: bytes, stages: int, of: int) -> bytes:
     if not 1 <= stages <= of:
         raise UsageError(f"has {of} stages, so it cannot stop after {stages}")
     proto = _parsed(data)
+    # A row of pooled stages in 8 bits writes the state only once, after its last stage.
+    made = {name for node in proto.graph.node for name in node.output}
+    last = next((t for t in range(stages, of) if stage_tensor(t) in made), of)
+    zeros = {step_tensor(t + 1) for t in range(stages, last)}
     for node in proto.graph.node:
-        _rewire(node, stage_tensor(of), stage_tensor(stages))
+        _rewire(node, stage_tensor(of), stage_tensor(last))
+        if zeros.intersection(node.input):
+            others = [name for name in node.input if name not in zeros]
+            if node.op_type == "Add" and others:
+                node.op_type, node.input[:] = "Identity", others
+            else:  # only linear operators lie between a step and the sum that it goes into
+                zeros.update(node.output)
     return _with_nodes(proto, list(proto.graph.node))
 
 

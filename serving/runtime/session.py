@@ -1,11 +1,9 @@
 """An exported model, open in onnxruntime."""
 
-import ctypes
 import math
-import os
 import threading
 import warnings
-import weakref
+from concurrent.futures import Future
 from contextlib import nullcontext
 from typing import Any
 
@@ -22,7 +20,7 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.noise import noise_model
 
 from . import devices
-from .loading import onnxruntime
+from .opening import opening
 from .splitting import split_at_noise
 from .tiles import Tiling
 
@@ -33,7 +31,6 @@ CPU_TILES, GPU_TILES = (512, 2048), (2048, 1024)
 # overlap. A smaller picture would have too few for the cores, and a larger has no memory to spare.
 MEDIUM, LARGE = 2e6, 13e6
 _KNOWN_INPUTS = {"image", "kernel", "mask", "sigma", "noise", "prior"}
-_open_sessions: "weakref.WeakSet[Any]" = weakref.WeakSet()
 
 
 class OutOfMemory(SfarlError):
@@ -111,17 +108,15 @@ class Session:
             data = without_strips(data)
         options = devices.options(providers, threads // self.workers)
 
-        def opened(graph: bytes) -> Any:
-            own = devices.for_graph(providers, graph)
-            session = onnxruntime.InferenceSession(graph, options, own, enable_fallback=0)
-            _open_sessions.add(session)
-            return session
-
         if model.estimates_noise:  # it is estimated once, and given to every tile
             estimator, data = split_at_noise(data)
-            self._estimator = opened(estimator)
-        self._session = opened(data)
-        if self._session.get_providers()[0] != self.provider:
+            self._estimator = opening(estimator, options, providers)
+        self._session = opening(data, options, providers)
+        if on_cpu and self.name in shipped():  # it will open, so the first picture need not wait
+            return
+        if model.estimates_noise:
+            self._estimator.result()
+        if self._session.result().get_providers()[0] != self.provider:
             raise SfarlError("it did not start; for CUDA's libraries, pip install 'sfarl-tf[cuda]'")
         if not on_cpu:  # CUDA starts without cuDNN, or on too old a card, and fails only here
             flat = np.full((48, 48, *[model.channels] * model.takes_bands), 0.5, np.float32)
@@ -129,8 +124,11 @@ class Session:
 
     def tiling_for(self, pixels: Array) -> Tiling:
         area, side = math.prod(pixels.shape[:2]) * self.metadata.scale**2, self.tiling.side
-        wider = self.metadata.gated and self.provider == devices.CPU and MEDIUM < area <= LARGE
-        return self.tiling._replace(side=side * 11 // 8 if wider else side)
+        if not (self.metadata.gated and self.provider == devices.CPU):
+            return self.tiling
+        if self.metadata.precision == "int8":  # it waits on memory, so the cache matters most
+            return self.tiling._replace(side=min(side, 12 * self.tiling.overlap))
+        return self.tiling._replace(side=side * 11 // 8 if MEDIUM < area <= LARGE else side)
 
     def restore(
         self,
@@ -176,9 +174,11 @@ class Session:
             return planes[:, None]
         return np.broadcast_to(planes, (1, self.metadata.channels, *planes.shape[1:]))
 
-    def _run(self, session: Any, given: dict[str, Any]) -> Array:
-        feed = {x.name: np.asarray(given[x.name], np.float32)[None] for x in session.get_inputs()}
+    def _run(self, opened: Future[Any], given: dict[str, Any]) -> Array:
         try:
+            session = opened.result()
+            names = [x.name for x in session.get_inputs()]
+            feed = {name: np.asarray(given[name], np.float32)[None] for name in names}
             with self._alone:
                 [restored] = session.run(None, feed)[0]
         except Exception as error:
@@ -187,13 +187,3 @@ class Session:
         if not np.isfinite(restored).all():
             raise SfarlError(f"{self.name} gave NaN")
         return restored
-
-
-def _abandon_sessions() -> None:
-    """Keep sessions from closing in a forked child, where they would wait for absent threads."""
-    for session in _open_sessions:
-        ctypes.pythonapi.Py_IncRef(ctypes.py_object(session))
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_abandon_sessions)

@@ -13,21 +13,25 @@ _NODE, _NAME, _CONSTANT, _INPUT, _OUTPUT = 1, 2, 5, 11, 12  # in a GraphProto
 
 def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
     """Return a graph from "image" and "prior" to the estimate, and one that is given that."""
-    return _part(data, "prior", ESTIMATE), _part(data, NOISE_IN_USE, "restored")
-
-
-def _part(data: bytes, given: str, output: str) -> bytes:
     graph = dict(fields(memoryview(data)))[_GRAPH]
-    parts, needed, kept = list(fields(graph)), {output}, list[bytes]()
-    for node in reversed([part for number, part in parts if number == _NODE]):
-        if given not in (made := _names(node, 2)) and needed.intersection(made):
-            needed.update(_names(node, 1))
-            kept.insert(0, field(_NODE, node))
-    kept += [field(n, part) for n, part in parts if n == _CONSTANT and needed & _names(part, 8)]
+    parts = list(fields(graph))
+    nodes = [(part, _names(part, 1), _names(part, 2)) for n, part in parts if n == _NODE]
+    constants = [(part, _names(part, 8)) for n, part in parts if n == _CONSTANT]
     known = {name: part for n, part in parts if n in (_INPUT, _OUTPUT) for name in _names(part, 1)}
-    for number, name in ((_INPUT, "image"), (_INPUT, given), (_OUTPUT, output)):
-        kept.append(field(number, known.get(name) or _table(name)))
-    return data.replace(field(_GRAPH, graph), field(_GRAPH, b"".join(kept) + field(_NAME, b"part")))
+
+    def between(given: str, output: str) -> bytes:
+        needed, kept = {output}, list[bytes]()
+        for node, read, made in reversed(nodes):
+            if given not in made and needed & made:
+                needed |= read
+                kept.insert(0, field(_NODE, node))
+        kept += [field(_CONSTANT, constant) for constant, name in constants if needed & name]
+        for number, name in ((_INPUT, "image"), (_INPUT, given), (_OUTPUT, output)):
+            kept.append(field(number, known.get(name) or _table(name)))
+        kept.append(field(_NAME, b"part"))
+        return data.replace(field(_GRAPH, graph), field(_GRAPH, b"".join(kept)))
+
+    return between("prior", ESTIMATE), between(NOISE_IN_USE, "restored")
 
 
 def _names(message: memoryview, number: int) -> set[str]:

@@ -73,8 +73,7 @@ def restore_in_tiles(
     def work(tile: tuple[Span, Span]) -> Array:
         rows, columns = tile
         first, *others = (x[rows.seen, columns.seen] for x in (pixels, *beside))
-        values = restore(_as_values(first), *others)[scaled(rows.within, columns.within)]
-        return values if tiling.blend else stored(values)
+        return stored(restore(_as_values(first), *others)[scaled(rows.within, columns.within)])
 
     if not tiling.scale:
         return stored(restore(_as_values(pixels), *beside)).astype(pixels.dtype, order="C")
@@ -83,12 +82,13 @@ def restore_in_tiles(
     for done, (rows, columns) in zip(each(work, tiles), tiles, strict=True):
         if not result.size:  # the first tile shows how many channels the result has
             result = np.zeros((*size, *done.shape[2:]), pixels.dtype)
-        if tiling.blend:
-            share = np.outer(_fade_in(rows, tiling.blend), _fade_in(columns, tiling.blend))
-            share = share if done.ndim == 2 else share[..., None]
-            before = to_unit(result[rows.kept, columns.kept])
-            done = stored(before + share * (to_unit(stored(done)) - before))
         place = np.atleast_3d(result)[scaled(rows.kept, columns.kept)]
+        if blend := tiling.blend:
+            done = np.atleast_3d(done).copy("K")
+            share = np.outer(_fade_in(rows, blend), _fade_in(columns, blend))[..., None]
+            for strip in np.s_[:blend], np.s_[blend:, :blend]:
+                before = to_unit(place[strip])
+                done[strip] = stored(before + share[strip] * (to_unit(done[strip]) - before))
         for channel, plane in enumerate(np.moveaxis(np.atleast_3d(done), 2, 0)):
             place[..., channel] = plane
     return result

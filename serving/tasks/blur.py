@@ -166,6 +166,7 @@ def keep_burnt_out(blurred: Array, restored: Array) -> Array:
 
     if (grey := luma(blurred)).max() <= 0.97:
         return restored
-    burnt = ((uniform_filter(grey, 5) - 0.97) / 0.018).clip(0, 1)
-    burnt = burnt if blurred.ndim == 2 else burnt[..., None]
-    return restored + burnt * np.maximum(blurred - restored, 0)
+    burnt = np.nonzero((means := uniform_filter(grey, 5)) > 0.97)
+    share = np.minimum((means[burnt] - 0.97) / 0.018, 1).reshape(-1, *[1] * (blurred.ndim - 2))
+    restored[burnt] += share * np.maximum(blurred[burnt] - restored[burnt], 0)
+    return restored

@@ -39,6 +39,7 @@ class Metadata:
     output_channels: int = 1
     scale: int = 1  # the result is so many times as high and wide; 0 for any other relation
     size: str = ""  # of the input, such as "640x480", if that is fixed
+    precision: str = "float32"  # as it was exported: or "float16", or "int8"
 
     @classmethod
     def of(cls, a: Architecture, description: str = "", noise_input: bool = False) -> "Metadata":
@@ -94,6 +95,7 @@ class Metadata:
             values: dict[str, Any] = {
                 k: table[k] for k in ("task", "plane", "description", "noise", "trained_on", "size")
             }
+            values["precision"] = table.get("precision", "float32")
             numbers = "overlap", "stages", "channels", "grid", "output_channels", "scale"
             values |= {k: int(table[k]) for k in numbers}
         except SfarlError:
@@ -110,6 +112,11 @@ class Metadata:
 def stage_tensor(stage: int) -> str:
     """The name, in an ONNX graph, of x after this stage (from 1)."""
     return f"stage_{stage}"
+
+
+def step_tensor(stage: int) -> str:
+    """The name of this stage's step, where a graph sums several before it adds them to x."""
+    return f"step_{stage}"
 
 
 def onnx_metadata(data: bytes) -> Metadata:

@@ -62,8 +62,9 @@ def merge(values: Array, planes: Array, restored: Array, plane: str) -> Array:
     change = restored - planes
     if len(change) == 1:
         return values + change[0, ..., None] * (255 / 219 if plane == "studio-luma" else 1)
-    change = np.moveaxis(change, 0, -1)
-    return values + np.stack([mix(change, row) for row in np.linalg.inv(basis(plane))], axis=-1)
+    channels = np.einsum("cp,phw->chw", np.linalg.inv(basis(plane)).astype(change.dtype), change)
+    channels += np.moveaxis(values, 2, 0)
+    return np.moveaxis(channels, 0, 2)
 
 
 def noise_gains(dimensions: int, plane: str) -> Array:

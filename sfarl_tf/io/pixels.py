@@ -14,9 +14,10 @@ WHOLE: Window = np.s_[:, :]
 
 def to_unit(pixels: Array) -> Array:
     """Convert to float32, with white at 1."""
-    if pixels.dtype.kind == "f":
-        return pixels.astype(np.float32)
-    return pixels.astype(np.float32) / np.float32(np.iinfo(pixels.dtype).max)
+    values = pixels.astype(np.float32)
+    if pixels.dtype.kind != "f":
+        values /= np.float32(np.iinfo(pixels.dtype).max)
+    return values
 
 
 def from_unit(values: Array, dtype: DTypeLike) -> Array:

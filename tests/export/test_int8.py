@@ -5,11 +5,16 @@ import pytest
 from ai_edge_litert.interpreter import Interpreter
 from helpers import inputs_for, one_line, small_model
 from runtimes import RUNNERS
+from skimage.data import chelsea
 
-from sfarl_tf import export_model
+from sfarl_tf import export_model, load_model
 from sfarl_tf.config.shipped import shipped
+from sfarl_tf.degradations import Degradation, Rain
 from sfarl_tf.model.gated.quantized import calibrate
 from sfarl_tf.model.transfer import initialise_from
+from sfarl_tf.serving.runtime.session import Model, Session
+
+SCENE = chelsea()[100:196, 150:278] / np.float32(255)
 
 
 def rms(x):
@@ -23,12 +28,24 @@ def optimised(path, folder):
     return onnx.load(folder / "fused.onnx").graph.node
 
 
-def test_the_runtime_transposes_only_bytes(tmp_path):
+def test_the_state_keeps_its_layout_from_the_first_stage_to_the_last(tmp_path):
     nodes = optimised(shipped()["derain-colour-int8"], tmp_path)
+    kinds = [node.op_type for node in nodes]
+    assert kinds.count("QLinearConv") == kinds.count("MatMulIntegerToFloat") == 18  # the terms
+    # The picture is transposed three times. So is a smoothed step, unless the CPU has blocks.
+    assert kinds.count("Transpose") <= 3 + 2 * kinds.count("Conv")
     makers = {name: node.op_type for node in nodes for name in node.output}
-    if "ReorderInput" not in makers.values():
-        pytest.skip("on this CPU, onnxruntime does not keep floats in blocks")
-    assert {makers[n.input[0]] for n in nodes if n.op_type == "Transpose"} <= {"QuantizeLinear"}
+    assert all(makers[n.input[0]] != "Transpose" for n in nodes if n.op_type == "QLinearConv")
+
+
+@pytest.mark.parametrize("stages", [2, 3, 5, 7, 8])
+def test_a_row_of_pooled_stages_gives_what_keras_does_wherever_it_is_cut(stages):
+    wet = Degradation(rain=Rain(("dense",))).apply(SCENE, np.random.default_rng(0)).degraded
+    model = load_model("derain-colour-int8")
+    expected = [x.numpy()[0] for x in model.stage_outputs(wet[None])[stages - 2 : stages + 1]]
+    result = Session(Model("derain-colour-int8"), stages=stages).restore(wet)
+    before, own, after = (rms(result - x) for x in expected)
+    assert own < 0.5 * min(before, after)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +75,7 @@ def test_the_runtime_convolves_integers_and_rounds_as_training_did(name, pair, t
         types = {tensor["index"]: tensor["dtype"] for tensor in lite.get_tensor_details()}
         convolutions = [op for op in lite._get_ops_details() if op["op_name"] == "CONV_2D"]
         integer = sum(types[op["inputs"][0]] == np.int8 for op in convolutions)
-    assert integer == 6  # the values and the gates of three terms
+    assert integer == {"m.onnx": 3, "m.tflite": 6}[name]  # TFLite has values and gates apart
 
 
 def test_a_model_that_was_trained_in_floats_gets_a_warning(tmp_path, sfarl):

@@ -13,7 +13,7 @@ from tensorflow import Tensor
 from sfarl_tf.model.blur.periodic import PeriodicBlur
 from sfarl_tf.model.borders import length
 
-from .fourier import Fourier, Quadrants, waves
+from .fourier import Fourier, copies, waves
 
 GAP = 8  # pixels of margin beyond the kernel's own size
 STEPS = 8  # of preconditioned conjugate gradients; more gain under 0.05 dB
@@ -31,7 +31,7 @@ def extend_boundary(
         (n + length(kernel, axis) + GAP + grid - 1) // grid * grid - n
         for axis, n in ((1, height), (2, width))
     )
-    blur = PeriodicBlur(kernel, height + rows, width + columns)
+    blur = PeriodicBlur(kernel, height + rows, width + columns, even=grid % 2 == 0)
     y = tf.concat([y, _ramp(y[:, -1:], y[:, :1], rows, [1, -1, 1])], 1)
     y = tf.concat([y, _ramp(y[:, :, -1:], y[:, :, :1], columns, [1, 1, -1])], 2)
 
@@ -44,7 +44,7 @@ def extend_boundary(
     def dot(a: Tensor, b: Tensor) -> Tensor:
         return tf.reduce_sum(a * b, 1, keepdims=True) + 1e-2 / levels**2
 
-    residual = -cost(fourier.quadrants(y))
+    residual = -cost(margin.of_picture(y))
     change, direction, previous = 0.0, None, None
     for step in range(STEPS):
         guess = preconditioner(margin.forward(residual))
@@ -60,49 +60,61 @@ def extend_boundary(
 class _Margin:
     """Transforms of pictures that are zero but for the margin, at a fraction of the cost.
 
-    A margin is [N, pixels]: the strip below the picture, then the strip beside it.
+    The transform is real and orthonormal: cosines and then sines, along each axis. A margin is a
+    vector [N, n] of the strip below the picture and the strip beside it. Each strip is held
+    already transformed along its length, which leaves dot products as they are.
     """
 
     def __init__(self, fourier: Fourier, height: int | Tensor, width: int | Tensor) -> None:
-        self.below = fourier.height - height, fourier.width
-        self.beside, self.width = (height, fourier.width - width), width
-        self.fourier, down = fourier, waves(fourier.halves.rows, fourier.rows, fourier.height)
-        self.lower, self.upper = [x[:, height:] for x in down], [x[:, :height] for x in down]
-        self.right = [wave[width:] for wave in fourier.across]
-        self.back_right = [wave[:, width:] for wave in fourier.back]
+        self.fourier, self.height, self.width = fourier, height, width
+        self.down, down = _basis(fourier.halves.rows, fourier.height)
+        self.across, across = _basis(fourier.columns, fourier.width)
+        self.scales = tf.expand_dims(down, 1) * across
+        self.lower, self.right = self.down[height:], self.across[width:]
+        self.below = fourier.height - height, 2 * (fourier.width // 2 + 1)
+        self.beside = 2 * (fourier.height // 2 + 1), fourier.width - width
+
+    def of_picture(self, x: Tensor) -> Tensor:
+        return self.scales * _blocks(*self.fourier.quadrants(x))
 
     def _strips(self, x: Tensor) -> tuple[Tensor, Tensor]:
         cut = self.below[0] * self.below[1]
         return tf.reshape(x[:, :cut], [-1, *self.below]), tf.reshape(x[:, cut:], [-1, *self.beside])
 
-    def forward(self, x: Tensor) -> Quadrants:
+    def forward(self, x: Tensor) -> Tensor:
         below, beside = self._strips(x)
-        across = [below @ wave for wave in self.fourier.across]
-        down = [wave @ beside for wave in self.upper]
-        return Quadrants(
-            *(self.lower[i] @ across[j] + down[i] @ self.right[j] for i in (0, 1) for j in (0, 1))
-        )
+        return tf.transpose(self.lower) @ below + beside @ self.right
 
-    def filter(self, response: Tensor) -> Callable[[Quadrants], Tensor]:
+    def filter(self, response: Tensor) -> Callable[[Tensor], Tensor]:
         """Return a function that applies a real `response`, and gives the result's margin."""
-        halves, back, right = self.fourier.halves, self.fourier.back, self.back_right
-        lower, upper = (list(map(tf.transpose, x)) for x in (self.lower, self.upper))
-        even, odd = (part * halves.weight[:, None] for part in halves.folded(response))
+        even, odd = (part / 2 for part in self.fourier.halves.folded(response))
+        even, odd = _blocks(even, even, even, even), _blocks(-odd, odd, odd, -odd)
 
-        def filtered(q: Quadrants) -> Tensor:
-            cos = even * q.cos_cos - odd * q.sin_sin, even * q.cos_sin + odd * q.sin_cos
-            sin = even * q.sin_cos + odd * q.cos_sin, even * q.sin_sin - odd * q.cos_cos
-            rows = [lower[0] @ cos[j] + lower[1] @ sin[j] for j in (0, 1)]
-            columns = [x[0] @ right[0] + x[1] @ right[1] for x in (cos, sin)]
-            below = rows[0] @ back[0] + rows[1] @ back[1]
-            beside = upper[0] @ columns[0] + upper[1] @ columns[1]
-            return tf.concat([tf.reshape(x, [length(x, 0), -1]) for x in (below, beside)], 1)
+        def filtered(x: Tensor) -> Tensor:
+            swapped = x  # the response's odd part turns cosines into sines, along both axes
+            for axis in (1, 2):
+                swapped = tf.concat(tf.split(swapped, 2, axis)[::-1], axis)
+            x = even * x + odd * swapped
+            below, beside = self.lower @ x, x @ tf.transpose(self.right)
+            beside -= tf.transpose(self.lower) @ (self.lower @ beside)  # the corner is below
+            return tf.concat([tf.reshape(y, [length(y, 0), -1]) for y in (below, beside)], 1)
 
         return filtered
 
     def whole(self, x: Tensor) -> Tensor:
         below, beside = self._strips(x)
+        below, beside = below @ tf.transpose(self.across), self.down[: self.height] @ beside
         return tf.concat([tf.pad(beside, [[0, 0], [0, 0], [self.width, 0]]), below], 1)
+
+
+def _basis(half: Tensor, count: int | Tensor) -> tuple[Tensor, Tensor]:
+    """The orthonormal cosines and sines, as columns, and the factor that each was scaled by."""
+    scales = tf.sqrt(tf.concat([copies(half, count)] * 2, 0) / tf.cast(count, tf.float32))
+    return tf.concat(waves(tf.range(count), half, count), 1) * scales, scales
+
+
+def _blocks(a: Tensor, b: Tensor, c: Tensor, d: Tensor) -> Tensor:
+    return tf.concat([tf.concat([a, b], 2), tf.concat([c, d], 2)], 1)
 
 
 def _ramp(start: Tensor, end: Tensor, count: int | Tensor, shape: list[int]) -> Tensor:

@@ -7,12 +7,13 @@ onnxruntime's has no CUDA kernel.
 import math
 from typing import NamedTuple
 
+import numpy as np
 import tensorflow as tf
 from tensorflow import Tensor
 
 
 class Spectrum(NamedTuple):
-    """[N, H, W // 2 + 1], as `numpy.fft.rfft2` lays it out."""
+    """[N, H, W // 2 + 1], as `numpy.fft.rfft2` gives it, in the order of `Fourier.columns`."""
 
     real: Tensor
     imag: Tensor
@@ -63,7 +64,7 @@ class _Halves:
         self.mirrored = (height - self.rows) * tf.minimum(self.rows, 1)
         past = tf.minimum(tf.maximum(every - height // 2, 0), 1)
         self.order = every + past * (height // 2 + 1 + height - 2 * every)
-        self.weight = _copies(self.rows, height) / 2
+        self.weight = copies(self.rows, height) / 2
         self.cos, self.sin = (wave * self.weight for wave in waves(self.rows, self.rows, height))
 
     def folded(self, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -75,22 +76,55 @@ class _Halves:
         return tf.gather(tf.concat([even + odd, even - odd], 1), self.order, axis=1)
 
 
-def _copies(half: Tensor, count: int | Tensor) -> Tensor:
+def copies(half: Tensor, count: int | Tensor) -> Tensor:
     """Each place but the first, and an even count's last, stands for its mirror image too."""
     k, n = tf.cast(half, tf.float32), tf.cast(count, tf.float32)
     return tf.minimum(k, 1.0) + tf.minimum(n - 2 * k, 1.0)
 
 
-class Fourier:
-    """Transforms for pictures of one size."""
+class _Across:
+    """The transform along the rows, to the frequencies `columns`.
 
-    def __init__(self, height: int | Tensor, width: int | Tensor) -> None:
+    If the width is known to be even, the even frequencies come from the sum of a row's two halves,
+    and the odd ones from their difference. That step of the FFT halves the work.
+    """
+
+    def __init__(self, width: int | Tensor, even: bool, area: Tensor) -> None:
+        parts = 2 if even else 1
+        groups = [tf.range(first, width // 2 + 1, parts) for first in range(parts)]
+        self.columns, self.evens = tf.concat(groups, 0), width // 4 + 1
+        self.waves = [waves(tf.range(width // parts), group, width) for group in groups]
+        self.back = [
+            [tf.transpose(wave * (copies(group, width) / area)) for wave in pair]
+            for group, pair in zip(groups, self.waves, strict=True)
+        ]
+
+    def forward(self, x: Tensor) -> list[Tensor]:
+        """The sums with the cosines, and with the sines."""
+        if len(self.waves) == 1:
+            return [x @ wave for wave in self.waves[0]]
+        left, right = tf.split(x, 2, 2)
+        total, difference = left + right, left - right
+        return [tf.concat([total @ a, difference @ b], 2) for a, b in zip(*self.waves, strict=True)]
+
+    def inverse(self, cos: Tensor, sin: Tensor) -> Tensor:
+        if len(self.waves) == 1:
+            return cos @ self.back[0][0] + sin @ self.back[0][1]
+        even, odd = (
+            cos[:, :, part] @ a + sin[:, :, part] @ b
+            for part, (a, b) in zip(np.s_[: self.evens, self.evens :], self.back, strict=True)
+        )
+        return tf.concat([even + odd, even - odd], 2)
+
+
+class Fourier:
+    """Transforms for pictures of one size. They are faster if the width is known to be `even`."""
+
+    def __init__(self, height: int | Tensor, width: int | Tensor, even: bool = False) -> None:
         self.height, self.width = height, width
-        self.rows, self.columns = tf.range(height), tf.range(width // 2 + 1)
-        self.across = waves(tf.range(width), self.columns, width)
         self.area, self.halves = tf.cast(height * width, tf.float32), _Halves(height)
-        weight = _copies(self.columns, width) / self.area
-        self.back = [tf.transpose(wave * weight) for wave in self.across]
+        self.across = _Across(width, even, self.area)
+        self.rows, self.columns = tf.range(height), self.across.columns
         # |∂x|² + |∂y|², from 0 to 8: photographs' power falls as its inverse.
         one = tf.constant([1])
         self.roughness = (
@@ -100,16 +134,16 @@ class Fourier:
     def quadrants(self, x: Tensor) -> Quadrants:
         even, odd = self.halves.folded(x)
         even, odd = self.halves.cos @ even, self.halves.sin @ odd
-        return Quadrants(*(part @ wave for part in (even, odd) for wave in self.across))
+        return Quadrants(*self.across.forward(even), *self.across.forward(odd))
 
     def forward(self, x: Tensor) -> Spectrum:
         q, unfolded = self.quadrants(x), self.halves.unfolded
         return Spectrum(unfolded(q.cos_cos, -q.sin_sin), -unfolded(q.cos_sin, q.sin_cos))
 
     def inverse(self, spectrum: Spectrum) -> Tensor:
-        halves, (cos, sin) = self.halves, self.back
+        halves, across = self.halves, self.across
         real, imag = map(halves.folded, spectrum)
-        even, odd = real[0] @ cos - imag[0] @ sin, real[1] @ sin + imag[1] @ cos
+        even, odd = across.inverse(real[0], -imag[0]), across.inverse(imag[1], real[1])
         return halves.unfolded(halves.cos @ even, -(halves.sin @ odd))
 
     def of_kernel(self, kernel: Tensor, height: int | Tensor, width: int | Tensor) -> Spectrum:

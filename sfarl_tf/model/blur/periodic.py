@@ -23,8 +23,10 @@ class PeriodicBlur:
     `convolve2d(mode="same")`. The cost does not depend on their size.
     """
 
-    def __init__(self, kernel: Tensor, height: int | Tensor, width: int | Tensor) -> None:
-        self.fourier = Fourier(height, width)
+    def __init__(
+        self, kernel: Tensor, height: int | Tensor, width: int | Tensor, even: bool = False
+    ) -> None:
+        self.fourier = Fourier(height, width, even)
         self.transfer = self.fourier.of_kernel(kernel, length(kernel, 1), length(kernel, 2))
         self.back = self.transfer.conjugate()
 

@@ -1,9 +1,9 @@
 """Gated terms in 8 bits, trained with the rounding in place (Jacob et al., 2018).
 
-Only a term's 3×3 filters and its gate are rounded, which are nearly all of its work. The state
-holds the picture, so it stays in floats, and so does the output projection that writes to it. A
-term reads the state through a step size for each channel. Those are learned (Esser et al., 2020).
-They are folded into the weights, so that every rounded tensor holds whole numbers from −128 to 127.
+A term's weights and responses are rounded. The state holds the picture, so it stays in floats, and
+the output projection's sums are added to it unrounded. A term reads the state through a step size
+for each channel. Those are learned (Esser et al., 2020). They are folded into the weights, so that
+every rounded tensor holds whole numbers from −128 to 127.
 """
 
 from typing import Any
@@ -73,7 +73,11 @@ class QuantizedFilters(PooledFilters):
         values, gates = values * read[:, None] / value, gates * read[:, None]
         # If a bias's values are all equal, TFLite's converter rounds each by the first one's step.
         half += 1e-6 * np.arange(self.count // 2, dtype="f")
-        return (values, bias / value), (gates, half), projection * value[:, None]
+        # TFLite runs the projection in floats, so its weights are rounded with plain operators.
+        projection *= value[:, None]
+        steps = weight_steps(projection)
+        projection += tf.stop_gradient(tf.round(projection / steps) * steps - projection)
+        return (values, bias / value), (gates, half), projection
 
     def call(self, x: Tensor) -> tuple[Tensor, ...]:
         x = rounded(self.pooled(x) * (1 / self.steps()[0]))

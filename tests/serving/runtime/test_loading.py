@@ -58,3 +58,14 @@ for restorer in (Restorer("denoise", threads=2, stages=2), Restorer.for_task("de
     for work in [inherited] * 4 + [restorer]:
         with multiprocessing.get_context("fork").Pool(1) as pool:
             assert (pool.apply_async(work, [picture]).get(60) == expected).all()""")
+
+
+def test_a_process_may_fork_while_a_model_is_being_opened():
+    python("""import multiprocessing, numpy as np
+from sfarl_tf import Restorer
+picture = np.random.default_rng(0).integers(0, 255, (40, 50), "uint8")
+def inherited():
+    return restorer(picture, kernel="disk:2")
+restorer = Restorer("deblur")
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert (pool.apply_async(inherited).get(60) == inherited()).all()""")
