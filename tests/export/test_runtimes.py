@@ -15,9 +15,9 @@ from sfarl_tf.export.onnx_fixed import fixed
 # One model of each design.
 DESIGNS = "denoise-colour-v2 derain-colour deblur defocus-varying upscale-2 inpaint diagnose"
 # Those of our operators that onnxruntime lists for Core ML's format MLProgram.
-CORE_ML = """Add AveragePool Clip Concat Conv DepthToSpace Div Exp GlobalAveragePool Identity
-MatMul Max MaxPool Mul Reciprocal ReduceMax ReduceMean ReduceSum Relu Reshape Resize Sigmoid
-Slice Softmax Sqrt Sub Tanh Transpose"""
+CORE_ML = """Add AveragePool Clip Concat Conv ConvTranspose DepthToSpace Div Exp GlobalAveragePool
+Identity MatMul Max MaxPool Mul Reciprocal ReduceMax ReduceMean ReduceSum Relu Reshape Resize
+Sigmoid Slice Softmax Sqrt Sub Tanh Transpose"""
 
 
 def in_opencv(data, feed, output):
