@@ -20,6 +20,7 @@ from common import table
 from inference_speed import SHAKE, photographs
 
 COMMANDS = {"denoise": "noisy", "derain": "rainy", f"deblur --kernel {SHAKE}": "shaken"}
+PROJECTION = "MatMulIntegerToFloat"  # a 1×1 convolution in 8 bits
 # Runs `sfarl`, with a profile of each session in the working folder. It prints when the command
 # ended, since writing the profiles takes time too.
 PROGRAM = """
@@ -45,8 +46,9 @@ def operations(node: dict[str, Any]) -> int:
     """A convolution's multiplications and additions."""
     shapes = [shape for given in node["input_type_shape"] for shape in given.values()]
     [result] = node["output_type_shape"][0].values()
-    # In 8 bits, the weights are packed and not listed. They are 3×3, and the channels come last.
-    weights = [shape[1:] for shape in shapes if len(shape) == 4][1:] or [[3, 3, shapes[0][3]]]
+    # In 8 bits, the weights are packed and not listed, and the channels come last.
+    taps = 1 if node["op_name"] == PROJECTION else 9
+    weights = [shape[1:] for shape in shapes if len(shape) == 4][1:] or [[taps, shapes[0][3]]]
     return 2 * math.prod(result) * math.prod(weights[0])
 
 
@@ -58,7 +60,7 @@ def row(command: str, photo: Path, limit: float) -> list[str]:
         events = [e for path in Path(folder).glob("*.json") for e in json.loads(path.read_text())]
     seconds, work = Counter[str](), 0
     for event in (e for e in events if e["cat"] == "Node"):
-        convolves = event["args"]["op_name"].endswith("Conv")
+        convolves = event["args"]["op_name"].endswith(("Conv", PROJECTION))
         seconds["convolutions" if convolves else "others"] += event["dur"] / 1e6
         work += operations(event["args"]) if convolves else 0
     parts = seconds["convolutions"], seconds["others"], whole - seconds.total()

@@ -20,6 +20,7 @@ Planes = tuple[str, Array]
 
 
 def from_planes(g: Graph, x: str) -> str:
+    """In floats, the state is laid out as planes already."""
     return x
 
 

@@ -27,7 +27,7 @@ def in_opencv(data, feed, output):
     return net.forward(output)
 
 
-@pytest.mark.parametrize("name", DESIGNS.split())
+@pytest.mark.parametrize("name", [*DESIGNS.split(), "derain-colour-int8"])
 def test_opencv_and_openvino_agree_with_onnxruntime(name):
     session = onnxruntime.InferenceSession(shipped()[name], providers=["CPUExecutionProvider"])
     image = np.moveaxis(noisy(photo(37, 50), 6), 2, 0)[None, : session.get_inputs()[0].shape[1]]
@@ -43,7 +43,10 @@ def test_opencv_and_openvino_agree_with_onnxruntime(name):
         in_opencv(settled, feed, session.get_outputs()[0].name),
         openvino.compile_model(graph, "CPU", exact)(feed)[0],
     ):
-        assert largest_difference(result, expected) < 0.1 / 255
+        if name.endswith("-int8"):  # a value that is rounded the other way spreads
+            assert np.sqrt(np.mean((result - expected) ** 2)) < 0.5 / 255
+        else:
+            assert largest_difference(result, expected) < 0.1 / 255
 
 
 @pytest.mark.parametrize("name", [name for name in shipped() if name != "denoise"])
