@@ -33,6 +33,7 @@ models: $(MODELS:%=runs/%.onnx)
 $(patsubst %,runs/%.onnx,denoise-colour-v2 denoise-grey-v2 diagnose upscale-2 upscale-3 upscale-4): runs/noise-estimator.onnx
 runs/denoise-colour-v2-int8.onnx: runs/denoise-colour-v2.onnx
 runs/derain-colour-int8.onnx: runs/derain-colour.onnx
+runs/deblur-int8.onnx: runs/deblur.onnx
 runs/defocus-varying.onnx: runs/defocus-estimator.onnx
 
 runs/%.onnx: recipes/%.toml | $(VENV)/has-train checked-photos

@@ -14,7 +14,7 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import disk, kernel_files, load_kernel
 from sfarl_tf.kernels.convolution import blur
 
-MODELS = "deblur", "deblur-exact", "defocus"
+MODELS = "deblur", "deblur-int8", "deblur-exact", "defocus"
 BALANCES = 0.001, 0.003, 0.01, 0.03, 0.1, 0.3
 ROUNDS = 12  # of restoring the margin and blurring it again
 

@@ -36,7 +36,7 @@ from sfarl_tf.model.sfarl import load_any
 
 NAMES = """denoise-colour-v2 denoise-grey-v2 denoise-colour-large derain-colour derain deblur
 defocus defocus-varying upscale-2 upscale-3 upscale-4 inpaint diagnose
-denoise-colour-v2-int8 derain-colour-int8"""
+denoise-colour-v2-int8 derain-colour-int8 deblur-int8"""
 HEIGHT, WIDTH, KERNEL = 70, 90, 15
 SOFTWARE_GPU = ["--enable-unsafe-webgpu", "--use-webgpu-adapter=swiftshader"]
 IN_BROWSER = """async ([engine, model, feed]) => {

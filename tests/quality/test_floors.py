@@ -41,6 +41,7 @@ WEB = MixEntry(reduction=Reduction((0.4, 0.4)), noise=Noise((3, 3)), jpeg=Jpeg((
 FLOORS = {
     "deblur": (SHAKE, 8.1),
     "deblur-exact": (SHAKE, 9.0),
+    "deblur-int8": (SHAKE, 8.1),
     "defocus": (DISK, 5.2),
     "defocus-varying": (DEPTH, 1.2),
     "denoise": (WHITE, 11.6),
