@@ -137,7 +137,7 @@ def beside_ffdnet(folder: Path) -> None:
     ]:
         words = *command.split(), photo, "-o", folder / "out", "--overwrite"
         works[f"`sfarl {command} {photo.name}`"] = partial(measure, *words)
-    times = interleaved(works, rounds=3)
+    times = interleaved(works, rounds=5)
     peer = next(iter(times.values()))
     rows = [(name, f"{seconds:.2f}", f"{peer / seconds:.1f}×") for name, seconds in times.items()]
     table("A colour JPEG of 5 megapixels", ["", "Seconds", "FFDNet's speed"], rows)
