@@ -82,9 +82,8 @@ def test_the_scheduler_needs_none_of_our_code(scheduler, tmp_path, sfarl, monkey
         process.kill()
     one_line(refused, "a.png", "another release", "9.9")
     assert result.status == 0, result.err
-    assert (
-        load(tmp_path / "b.png") == Restorer("deblur")(photo(), kernel=tmp_path / "k.npy")
-    ).mean() > 0.999
+    expected = Restorer.for_task("deblur")(photo(), kernel=tmp_path / "k.npy")
+    assert (load(tmp_path / "b.png") == expected).mean() > 0.999
 
 
 def test_no_workers_and_a_lost_scheduler_are_one_line(scheduler, tmp_path, sfarl, monkeypatch):
