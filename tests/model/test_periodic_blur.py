@@ -36,6 +36,7 @@ def test_the_transform_is_numpys(width, even):
 @pytest.mark.parametrize(("size", "grid"), [((9, 12), 1), ((10, 11), 1), ((9, 12), 4)])
 def test_the_margin_is_the_one_that_least_squares_gives(size, grid, monkeypatch):
     monkeypatch.setattr(boundary, "STEPS", 30)
+    rng = np.random.default_rng(0)
     y, kernel = rng.random(size), rng.dirichlet(np.ones(6)).reshape(2, 3)
     given = (tf.constant(x[None], tf.float32) for x in (y, kernel))
     extended = boundary.extend_boundary(*given, grid, 10**4)[0][0].numpy()
