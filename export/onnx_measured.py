@@ -10,7 +10,7 @@ import tensorflow as tf
 from sfarl_tf.config.metadata import NOISE_IN_USE, stage_tensor
 from sfarl_tf.model import SFARL
 from sfarl_tf.model.noise.estimator import CELL
-from sfarl_tf.model.stage import Stage, no_fidelity
+from sfarl_tf.model.stage import no_fidelity
 
 from . import onnx_gated, onnx_noise, onnx_steps
 from .onnx_graph import Graph, shapes
@@ -26,19 +26,14 @@ def variants(model: SFARL, inputs: tuple[str, ...], computed: Any) -> Iterator[G
             image = onnx_gated.on_grid(g, g("Shape", "image", start=2), max(a.grid, CELL))
             onnx_noise.noise_in_use(g, model.noise_estimator, image, a.channels)
         for number, stage in enumerate(model.stages, 1):
-            step = _regularizer_step(g, stage, x)
+            # The converted parts hold the state as [N, width, h, w], whatever the precision.
+            nodes = onnx_steps.nodes_for(stage)
+            step = nodes.to_planes(g, onnx_steps.step(g, {number: stage}, nodes.from_planes(g, x)))
             if stage.fidelity is not no_fidelity:
                 step, x = f"pull_{number}", g("Add", step, x)
             x = g("Add", step, x, output=stage_tensor(number))
         g.join(converted)
         yield g
-
-
-def _regularizer_step(g: Graph, stage: Stage, x: str) -> str:
-    """The converted parts hold the state as [N, width, h, w], whatever the terms' precision."""
-    nodes, filters = onnx_steps.nodes_for(stage), stage.regularizer.filters
-    x = nodes.pooled(g, nodes.from_planes(g, x), filters.pooling)
-    return nodes.to_planes(g, nodes.upsampled(g, nodes.term(g, filters, x, -1), filters.pooling))
 
 
 def _operator_parts(model: SFARL) -> onnx.GraphProto:

@@ -39,10 +39,12 @@ def rows(stages: Row, level: int = 1) -> Iterator[Row]:
         yield from [row] if coarse else ({number: stage} for number, stage in row.items())
 
 
-def step(g: Graph, row: Row, x: str, y: str, level: int = 1, parts: Sequence[Planes] = ()) -> str:
+def step(
+    g: Graph, row: Row, x: str, y: str = "", level: int = 1, parts: Sequence[Planes] = ()
+) -> str:
     """Add the sum of a row's steps. `x` and `y` have been pooled by `level` already.
 
-    If given, `parts` sum to `x`.
+    Without `y`, a single stage's fidelity term is left out. If given, `parts` sum to `x`.
     """
     (number, stage), *others = row.items()
     if others:
@@ -50,7 +52,7 @@ def step(g: Graph, row: Row, x: str, y: str, level: int = 1, parts: Sequence[Pla
     nodes, filters = nodes_for(stage), stage.regularizer.filters
     x = nodes.pooled(g, x, side := filters.pooling // level)
     total = nodes.term(g, filters, x, -1, parts if side == 1 else ())
-    if isinstance(stage.fidelity, Term):  # it shares the regularizer's pooling and upsampling
+    if y and isinstance(stage.fidelity, Term):  # it shares the regularizer's resampling
         residual = g("Sub", x, nodes.pooled(g, y, side))
         total = g("Add", nodes.term(g, stage.fidelity.filters, residual, -stage.weight), total)
     total = g("Identity", total, output=step_tensor(number)) if level > 1 else total

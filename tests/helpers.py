@@ -59,6 +59,7 @@ def noisy(pixels, sigma):
 
 
 SHAKE = Shake((15, 15)).kernel(np.random.default_rng(3))
+LONG_SHAKE = Shake((31, 31)).kernel(np.random.default_rng(5))
 
 
 def shaken(plane, kernel=SHAKE, noise=0.004):

@@ -106,11 +106,11 @@ class Session:
             from .graphs import without_strips
 
             data = without_strips(data)
-        options = devices.options(providers, threads // self.workers)
 
-        if model.estimates_noise:  # it is estimated once, and given to every tile
+        if model.estimates_noise:  # it is estimated once, on every core, and given to every tile
             estimator, data = split_at_noise(data)
-            self._estimator = opening(estimator, options, providers)
+            self._estimator = opening(estimator, devices.options(providers, threads), providers)
+        options = devices.options(providers, threads // self.workers)
         self._session = opening(data, options, providers)
         if on_cpu and self.name in shipped():  # it will open, so the first picture need not wait
             return

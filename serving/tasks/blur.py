@@ -11,7 +11,7 @@ from sfarl_tf.io.colour import luma
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels import check_fit, is_disk
 
-from ..diagnosis import FAINT, FOUND, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
+from ..diagnosis import FAINT, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
 from ..filters.sky import is_dark_and_linear, keeping_the_sky
 from ..runtime.session import LARGE, Session
 from ..runtime.tiles import Tiling, restore_in_tiles
@@ -22,7 +22,6 @@ SMALL_TILE = 352  # slower, but a large picture leaves less memory for its tiles
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
 REGIONS = 280, 800
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
-UNSHAKEN = 0.05  # under this chance of shake, a blur is taken for defocus
 SOFT = 0.3  # the chance of defocus, in any part of the frame, from which `deblur` sharpens it
 
 
@@ -72,22 +71,12 @@ class Blur(Task):
     def _with_one_kernel(
         self, pixels: Array, seen: Diagnosis, hints: Hints, opened: Opener
     ) -> Treatment:
-        from sfarl_tf.kernels.estimation import finding, photograph, polish, regions
+        from sfarl_tf.kernels.estimation import photograph, regions
+
+        from .kernel_search import search
 
         photo = photograph.Photograph.within(pixels)
-        doubt = 0.0 if hints.insist else _doubt(seen)
-        blur = finding.find_blur(
-            photo,
-            hints.kernel_size,
-            hints.estimator,
-            shaken=_is_shaken(seen),
-            denoised=hints.kinds is not None and seen.amount["noise"] >= FAINT,  # by `restore`
-            doubt=doubt,
-            insist=hints.insist,
-        )
-        if blur.rough and (usual := opened(self.models[0])).metadata.gated:
-            truer = polish.polished(photo, blur.kernel, usual.restore, hints.kernel_size)
-            blur = blur._replace(kernel=truer)
+        blur = search(photo, seen, hints, opened(self.models[0]))
         facts = {"blur": blur.facts()}
         if blur.refusal:
             findings = Findings(f"it is left as it is: {blur.refusal}", facts=facts)
@@ -106,19 +95,6 @@ class Blur(Task):
         by_region = tiling._replace(side=int(side))
         findings = Findings(None, blur.kernel, facts, words)
         return Treatment(session, restore, findings, by_region, photo.window, photo.stamps)
-
-
-def _is_shaken(seen: Diagnosis) -> bool | None:
-    """None if the diagnosis leaves it open."""
-    if "shake" in seen.found:
-        return True
-    return False if seen.confidence["shake"] < UNSHAKEN else None
-
-
-def _doubt(seen: Diagnosis) -> float:
-    """The less sure the diagnosis is, the better a kernel has to do in verification."""
-    odds, usual = (p / (1 - p) for p in (np.clip(seen.chance("shake"), 1e-6, 0.99), FOUND["shake"]))
-    return math.log(usual / odds)
 
 
 def _is_soft(seen: Diagnosis, hints: Hints) -> bool:
@@ -161,7 +137,7 @@ def deblur(session: Session, values: Array, kernel: Array) -> Array:
 
 
 def keep_burnt_out(blurred: Array, restored: Array) -> Array:
-    """Keep clipped highlights white. Any darkening there is ringing from an edge nearby."""
+    """Keep clipped highlights white, in place. Any darkening there is a nearby edge's ringing."""
     from scipy.ndimage import uniform_filter
 
     if (grey := luma(blurred)).max() <= 0.97:

@@ -105,19 +105,24 @@ def _none(refusal: str, odds: float = -np.inf) -> Blur:
     return Blur("none", point(1), 0.0, odds, refusal)
 
 
+def search_area(photo: Photograph, size: int | None) -> tuple[list[Array], int]:
+    """Return the planes that verify a kernel, and its greatest side. It is fitted to the first."""
+    shorter = min(photo.pixels.shape[:2])
+    bound = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
+    region = best_region(photo.pixels, side := max(REGION, 6 * bound))
+    planes = [photo.plane(region)]
+    if math.prod(photo.pixels.shape[:2]) > 3 * planes[0].size:
+        planes.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
+    return planes, bound
+
+
 def _candidates(
     photo: Photograph, size: int | None, estimator: str, shaken: bool | None, denoised: bool
 ) -> Iterator[Blur]:
     """Yield a fitted kernel of each kind, with log odds calibrated on benchmarks/blur_cases.py."""
-    shorter = min(photo.pixels.shape[:2])
-    bound = min(size or int(np.clip(shorter / 5, 25, 101)), shorter // 3)
-    region = best_region(photo.pixels, side := max(REGION, 6 * bound))
-    if np.ptp(plane := photo.plane(region)) < 1e-3:
+    (regions, bound), shorter = search_area(photo, size), min(photo.pixels.shape[:2])
+    if np.ptp(plane := regions[0]) < 1e-3:
         return
-    regions = [plane]
-    if math.prod(photo.pixels.shape[:2]) > 3 * plane.size:
-        regions.append(photo.plane(best_region(photo.pixels, side, avoid=region)))
-
     slight: list[Blur] = []
 
     def shake(most: int, name: str = estimator) -> Blur | None:
@@ -125,9 +130,9 @@ def _candidates(
         compact = spreads(kernel)[1] <= LEAST_SPREAD or core(kernel) >= 0.6
         if compact and (denoised or not shaken or is_negligible(kernel)):
             return None
-        odds = float(np.mean([_shake_odds(seen, kernel) for seen in regions]))
+        odds = shake_odds(regions, kernel)
         if not compact:
-            return _as_estimated(kernel, odds)
+            return as_estimated(kernel, odds)
         slight.append(Blur("shake", kernel, _length(kernel), odds + SLIGHT, rough=True))
         return None
 
@@ -157,6 +162,10 @@ def _candidates(
     yield from slight  # last, since an estimator that fails on a long shake gives these too
 
 
+def shake_odds(planes: list[Array], kernel: Array) -> float:
+    return float(np.mean([_shake_odds(plane, kernel) for plane in planes]))
+
+
 def _shake_odds(plane: Array, kernel: Array) -> float:
     e = examine(plane, kernel)
     across, along = spreads(kernel)
@@ -181,7 +190,7 @@ def _as_straight(line: Line, regions: list[Array]) -> Blur:
     return Blur("shake", kernel, line.length, min(9 * (least - 0.6), 4 * (line.depth - 1.4), 5))
 
 
-def _as_estimated(kernel: Array, odds: float) -> Blur:
+def as_estimated(kernel: Array, odds: float) -> Blur:
     if is_round(kernel, tolerance=0.45):  # a real lens's disk may leave no clear rings
         return Blur("defocus", kernel, 2 * spreads(kernel)[1], odds)
     return Blur("shake", kernel, _length(kernel), odds, rough=True)

@@ -110,7 +110,7 @@ def point(side: int) -> Array:
     return np.pad(np.ones((1, 1), np.float32), side // 2)
 
 
-def _redraw(kernel: Array, side: int, zoom: float) -> Array:
+def redrawn(kernel: Array, side: int, zoom: float) -> Array:
     """On a new square, magnified, and moved by whole pixels to keep it clear of the edges."""
     if zoom < 1:
         kernel = ndimage.gaussian_filter(np.pad(kernel, 2), 0.3 / zoom, truncate=2)
@@ -149,6 +149,6 @@ def coarse_to_fine(
         small = np.asarray(picture.resize((shape[0], shape[1]), Image.Resampling.BICUBIC))
         if shrink:
             small = small[best_region(small, max(ENOUGH, 8 * side))]
-        kernel, last = _redraw(kernel, side, zoom / last), zoom
+        kernel, last = redrawn(kernel, side, zoom / last), zoom
         kernel = improve(Scale(small, kernel, zoom == 1), kernel)
     return kernel

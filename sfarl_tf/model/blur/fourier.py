@@ -122,8 +122,8 @@ class Fourier:
 
     def __init__(self, height: int | Tensor, width: int | Tensor, even: bool = False) -> None:
         self.height, self.width = height, width
-        self.area, self.halves = tf.cast(height * width, tf.float32), _Halves(height)
-        self.across = _Across(width, even, self.area)
+        self.halves = _Halves(height)
+        self.across = _Across(width, even, tf.cast(height * width, tf.float32))
         self.rows, self.columns = tf.range(height), self.across.columns
         # |∂x|² + |∂y|², from 0 to 8: photographs' power falls as its inverse.
         one = tf.constant([1])

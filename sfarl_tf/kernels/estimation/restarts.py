@@ -1,0 +1,49 @@
+"""A second try at a shake that is known to be there: several estimates, which verify each other.
+
+Runs with different settings end in the same kernel if it is the true one, and seldom otherwise.
+A scene's own repeats could lead them all astray, so this is only for a picture that is shaken.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, ndimage
+
+from sfarl_tf.io.pixels import Array
+
+from .blind import centred, is_negligible
+from .finding import Blur, as_estimated, search_area, shake_odds
+from .l0 import l0_at_half_size
+from .photograph import Photograph
+
+WEIGHTS = (0.015, 1e-3), (0.03, 3e-3), (0.06, 0.01)  # the L0 weight at the start and at the end
+SUPPORTS = 1, 0.6  # as shares of the greatest side
+RINGING = -5.0  # under these log odds no agreement counts: clipped lights mislead all estimates
+
+
+def restarted(photo: Photograph, first: Blur, size: int | None = None) -> Blur | None:
+    """Return a better kernel than the `first`, which may have been refused, if there is one."""
+    planes, bound = search_area(photo, size)
+    kernels = (
+        centred(l0_at_half_size(planes[0], int(share * bound), weights), bound)
+        for share in SUPPORTS
+        for weights in WEIGHTS
+    )
+    blurs = [as_estimated(k, shake_odds(planes, k)) for k in kernels if not is_negligible(k)]
+    blurs += [] if first.refusal else [first]
+
+    def odds(blur: Blur) -> float:
+        """The constants are fitted to the gain in PSNR on synthetic shake."""
+        others = (agreement(blur.kernel, other.kernel) for other in blurs if other is not blur)
+        return blur.odds - 11 * math.log((1.03 - max(others, default=0)) / 0.155)
+
+    best = max((blur for blur in blurs if blur.odds > RINGING), key=odds, default=first)
+    return None if best is first or odds(best) < 0 else best._replace(odds=odds(best))
+
+
+def agreement(a: Array, b: Array) -> float:
+    """The correlation of two kernels at their best shift, with their finest detail left out."""
+    a, b = (ndimage.gaussian_filter(np.pad(kernel, 3), 1) for kernel in (a, b))
+    shape = np.add(a.shape, b.shape)
+    overlaps = fft.irfft2(fft.rfft2(a, shape) * fft.rfft2(b, shape).conj(), shape)
+    return float(overlaps.max() / (np.linalg.norm(a) * np.linalg.norm(b)))
