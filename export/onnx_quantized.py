@@ -91,7 +91,8 @@ def term(
     if parts:
         x = embedded(g, [(planes, (block / steps)[..., :used]) for planes, block in parts])
     else:
-        x = g("Mul", x, 1 / steps)
+        # A whole row of factors is faster, because onnxruntime broadcasts one cell at a time.
+        x = g("Mul", x, g("Expand", 1 / steps, g("Shape", x, start=2)))
 
     # One convolution gives the values and the gates, each scaled to a byte. Rounding clips them.
     (values, bias), (gates, half), back = filters.convolutions()

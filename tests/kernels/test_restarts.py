@@ -49,5 +49,11 @@ def test_estimates_must_agree_and_must_not_ring(photo, alike, odds, accepted, mo
 
 def test_the_first_kernel_stays_unless_another_is_better(photo, monkeypatch):
     monkeypatch.setattr(restarts, "l0_at_half_size", lambda *_: LONG_SHAKE)
-    assert restarted(photo, Blur("shake", LONG_SHAKE, 31, 50)) is None
+    assert restarted(photo, Blur("shake", LONG_SHAKE, 31, 4.1)) is None
     assert restarted(photo, Blur("shake", SHAKE, 15, 5)).size > 25
+
+
+def test_a_sharp_subject_before_a_panned_background_gets_no_second_try():
+    panned, sharp = shaken(skimage.data.astronaut()[:400, :400, 1] / 255, LONG_SHAKE)
+    panned[60:180, 150:270] = sharp[60:180, 150:270]
+    assert restarted(Photograph.within(panned), REFUSED) is None

@@ -26,6 +26,7 @@ from sfarl_tf.io.files import write_bytes
 from sfarl_tf.io.pixels import Array, to_unit
 from sfarl_tf.kernels.convolution import blur, power_spectrum, roughness, spectrum
 from sfarl_tf.kernels.estimation import ESTIMATORS
+from sfarl_tf.kernels.estimation.pyramid import tidy
 
 from ..recipe import Recipe
 from ..resolved import fingerprint
@@ -91,8 +92,10 @@ class KernelErrors:
         sample = self.samples[int(rng.integers(len(self.samples)))]
         turns, flip = int(rng.integers(4)), rng.choice([1, -1])
         estimate = sample.estimate
-        if rng.random() < 2 / 3:
+        if rng.random() < 2 / 3 and self.widen[1]:
             estimate = ndimage.gaussian_filter(np.pad(estimate, SLACK), rng.uniform(*self.widen))
+            # Estimators end with a threshold. Without one, the widening could be undone exactly.
+            estimate = tidy(estimate, floor=rng.uniform(0, 0.1))
         return np.rot90(sample.truth[::flip], turns), np.rot90(estimate[::flip], turns)
 
 

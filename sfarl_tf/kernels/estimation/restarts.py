@@ -12,18 +12,22 @@ from scipy import fft, ndimage
 from sfarl_tf.io.pixels import Array
 
 from .blind import centred, is_negligible
-from .finding import Blur, as_estimated, search_area, shake_odds
+from .finding import CERTAIN, Blur, as_estimated, search_area, shake_odds
 from .l0 import l0_at_half_size
 from .photograph import Photograph
+from .sharpness import SHARP, of_subject, sharpness_map
 
 WEIGHTS = (0.015, 1e-3), (0.03, 3e-3), (0.06, 0.01)  # the L0 weight at the start and at the end
 SUPPORTS = 1, 0.6  # as shares of the greatest side
+SAME = 0.9  # the agreement from which two estimates are of one kernel
 RINGING = -5.0  # under these log odds no agreement counts: clipped lights mislead all estimates
 
 
 def restarted(photo: Photograph, first: Blur, size: int | None = None) -> Blur | None:
     """Return a better kernel than the `first`, which may have been refused, if there is one."""
     planes, bound = search_area(photo, size)
+    if max(of_subject(sharpness_map(plane)) for plane in planes) > 0.7 * SHARP:
+        return None  # the estimates would agree on a panned background, and spoil its subject
     kernels = (
         centred(l0_at_half_size(planes[0], int(share * bound), weights), bound)
         for share in SUPPORTS
@@ -38,7 +42,9 @@ def restarted(photo: Photograph, first: Blur, size: int | None = None) -> Blur |
         return blur.odds - 11 * math.log((1.03 - max(others, default=0)) / 0.155)
 
     best = max((blur for blur in blurs if blur.odds > RINGING), key=odds, default=first)
-    return None if best is first or odds(best) < 0 else best._replace(odds=odds(best))
+    # A sure kernel that is only confirmed stays, because its detail is twice as fine.
+    confirmed = first.odds > CERTAIN and agreement(best.kernel, first.kernel) > SAME
+    return None if best is first or confirmed or odds(best) < 0 else best._replace(odds=odds(best))
 
 
 def agreement(a: Array, b: Array) -> float:
