@@ -30,7 +30,7 @@ LEAST_SIDE = 48  # a smaller picture is judged only for noise and JPEG
 LEAST_VIEW = 200  # the shorter side of the smallest reduced view
 FEWER = 6  # patches along each side of a reduced view, where each covers more of the scene
 FEWEST = 3  # patches along each side in a first look at a large picture
-BEYOND_DOUBT = 0.95  # the confidence at which that first look is enough
+BEYOND_DOUBT = 0.95  # from this confidence, that look is enough, and a shake gets a second try
 WORDS = {
     "noise": "noise of σ {:.1f}",
     "jpeg": "JPEG blocks",

@@ -10,7 +10,7 @@ from sfarl_tf.kernels.estimation.polish import polished
 from sfarl_tf.kernels.estimation.restarts import restarted
 from sfarl_tf.kernels.estimation.window import best_region
 
-from ..diagnosis import FAINT, FOUND, Diagnosis, examine
+from ..diagnosis import BEYOND_DOUBT, FAINT, FOUND, Diagnosis, examine
 from ..runtime.session import Session
 from .task import Hints
 
@@ -37,7 +37,9 @@ def search(photo: Photograph, seen: Diagnosis, hints: Hints, model: Session) -> 
         return blur._replace(kernel=polished(photo, blur.kernel, model.restore, size))
 
     blur = finished(blur)
-    if shaken and not denoised and (blur.refusal or _leaves_shake(photo, blur, model)):
+    # Estimates also agree on the blur of a soft background, so a second try needs more certainty.
+    sure = seen.confidence["shake"] >= BEYOND_DOUBT and not denoised
+    if sure and (blur.refusal or _leaves_shake(photo, blur, model)):
         return finished(better) if (better := restarted(photo, blur, size)) else blur
     return blur
 

@@ -53,7 +53,10 @@ def test_the_first_kernel_stays_unless_another_is_better(photo, monkeypatch):
     assert restarted(photo, Blur("shake", SHAKE, 15, 5)).size > 25
 
 
-def test_a_sharp_subject_before_a_panned_background_gets_no_second_try():
+def test_a_sharp_subject_before_a_panned_background_gets_no_second_try(monkeypatch):
+    monkeypatch.setattr(restarts, "l0_at_half_size", lambda *_: LONG_SHAKE)
+    monkeypatch.setattr(restarts, "shake_odds", lambda *_: 0)
     panned, sharp = shaken(skimage.data.astronaut()[:400, :400, 1] / 255, LONG_SHAKE)
+    assert restarted(Photograph.within(panned), REFUSED)
     panned[60:180, 150:270] = sharp[60:180, 150:270]
     assert restarted(Photograph.within(panned), REFUSED) is None
