@@ -56,6 +56,7 @@ def _fitted(
     start: Array | None = None,
     compact: bool = True,
 ) -> Array:
+    """The L0 weight falls between `weights`. With `compact`, a small kernel is favoured."""
     schedule = iter(np.geomspace(*weights, rounds * len(zooms)).tolist())
     # A long shake is faint all along its path. It needs more ridge and less l1 than a short
     # one, or its brightest point takes all the weight.

@@ -174,13 +174,12 @@ def test_kernels_are_saved_matched_by_name_and_flipped(camera, tmp_path, sfarl):
             tmp_path / f"in/{name}.png",
         )
     folder = tmp_path / "kernels"
-    assert (
-        sfarl("deblur", tmp_path / "in/a.png", "-o", tmp_path / "1", "--save-kernel", folder).status
-        == 0
-    )
+    deblur = "deblur", "--model", "deblur"  # 8 bits would magnify the kernel's last digit
+    result = sfarl(*deblur, tmp_path / "in/a.png", "-o", tmp_path / "1", "--save-kernel", folder)
+    assert result.status == 0
     np.save(folder / "a.npy", np.load(folder / "a.npy")[::-1, ::-1])
     result = sfarl(
-        "deblur", tmp_path / "in", "-o", tmp_path / "2", "--kernel", folder, "--flip-kernel"
+        *deblur, tmp_path / "in", "-o", tmp_path / "2", "--kernel", folder, "--flip-kernel"
     )
     assert result.status == 1 and "b.png: no kernel" in result.err
     assert largest_difference(load(tmp_path / "1/a.png"), load(tmp_path / "2/a.png")) <= 1
