@@ -1,7 +1,9 @@
 """Failures that are reported in one line, with no traceback."""
 
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _TRAIN = (
     "tensorflow keras numba threadpoolctl tf2onnx ai_edge_litert matplotlib tensorboard tomli_w"
@@ -88,3 +90,9 @@ def naming_extras(feature: str) -> Iterator[None]:
             f"{feature} needs {error.name}: pip install 'sfarl-tf[{extra}]'"
             f" (in a clone: pip install '.[{extra}]')"
         ) from error
+
+
+def silence_stdout() -> None:
+    """Point stdout at the null device, or Python would retry the failed write at exit."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

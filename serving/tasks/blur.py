@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from sfarl_tf.io.colour import luma
-from sfarl_tf.io.pixels import Array
+from sfarl_tf.io.pixels import Array, box_filter
 from sfarl_tf.kernels import check_fit, is_disk
+from sfarl_tf.kernels.photograph import Photograph
 
 from ..diagnosis import FAINT, LEAST_SIDE, WORDS, Diagnosis, as_table, examine, possible
+from ..filters.chroma import with_coarse_chroma
 from ..filters.sky import is_dark_and_linear, keeping_the_sky
 from ..runtime.session import LARGE, Session
 from ..runtime.tiles import Tiling, restore_in_tiles
@@ -46,8 +48,6 @@ class Blur(Task):
         return self._given(pixels, hints.kernel, opened)
 
     def _given(self, pixels: Array, kernel: Array, opened: Opener) -> Treatment:
-        from sfarl_tf.kernels.estimation.photograph import Photograph
-
         session, findings = opened(self.models[is_disk(kernel)]), Findings(kernel=kernel)
         tiling = _tiling(session, kernel, pixels)
         # The authors' weights get none of our preparation, so that they give the paper's results.
@@ -71,11 +71,11 @@ class Blur(Task):
     def _with_one_kernel(
         self, pixels: Array, seen: Diagnosis, hints: Hints, opened: Opener
     ) -> Treatment:
-        from sfarl_tf.kernels.estimation import photograph, regions
+        from sfarl_tf.kernels.estimation import regions
 
         from .kernel_search import search
 
-        photo = photograph.Photograph.within(pixels)
+        photo = Photograph.within(pixels)
         blur = search(photo, seen, hints, opened(self.models[0]))
         facts = {"blur": blur.facts()}
         if blur.refusal:
@@ -109,8 +109,6 @@ def _is_soft(seen: Diagnosis, hints: Hints) -> bool:
 
 def _by_depth(session: Session, pixels: Array, seen: Diagnosis) -> Treatment | None:
     """Sharpen each place by its own radius. None if the user has named a model of another kind."""
-    from sfarl_tf.kernels.estimation.photograph import Photograph
-
     if "kernel" in session.metadata.inputs or min(pixels.shape[:2]) < LEAST_SIDE:
         return None
     chance = round(float(seen.maps["defocus"].max()), 3)
@@ -128,8 +126,6 @@ def _tiling(session: Session, kernel: Array, pixels: Array) -> Tiling:
 
 
 def deblur(session: Session, values: Array, kernel: Array) -> Array:
-    from ..filters.chroma import with_coarse_chroma
-
     # The gated models were trained mostly on luma, whereas RBF models restore chroma in full.
     if values.ndim == 3 and session.metadata.gated and session.metadata.plane == "ycbcr":
         return keep_burnt_out(values, with_coarse_chroma(session.restore, values, kernel))
@@ -138,11 +134,9 @@ def deblur(session: Session, values: Array, kernel: Array) -> Array:
 
 def keep_burnt_out(blurred: Array, restored: Array) -> Array:
     """Keep clipped highlights white, in place. Any darkening there is a nearby edge's ringing."""
-    from scipy.ndimage import uniform_filter
-
     if (grey := luma(blurred)).max() <= 0.97:
         return restored
-    burnt = np.nonzero((means := uniform_filter(grey, 5)) > 0.97)
+    burnt = np.nonzero((means := box_filter(grey, 5)) > 0.97)
     share = np.minimum((means[burnt] - 0.97) / 0.018, 1).reshape(-1, *[1] * (blurred.ndim - 2))
     restored[burnt] += share * np.maximum(blurred[burnt] - restored[burnt], 0)
     return restored

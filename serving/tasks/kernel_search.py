@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
-from sfarl_tf.kernels.estimation.photograph import Photograph
 from sfarl_tf.kernels.estimation.polish import polished
 from sfarl_tf.kernels.estimation.restarts import restarted
 from sfarl_tf.kernels.estimation.window import best_region
+from sfarl_tf.kernels.photograph import Photograph
 
 from ..diagnosis import BEYOND_DOUBT, FAINT, FOUND, Diagnosis, examine
 from ..runtime.session import Session

@@ -1,6 +1,7 @@
 """The `sfarl` command. Each subcommand's module loads only when it is called."""
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -12,8 +13,14 @@ from keyword import iskeyword
 from typing import Any, NoReturn
 
 from sfarl_tf import __version__
-from sfarl_tf.errors import SfarlError, SfarlWarning, UsageError, cause, naming_extras
-from sfarl_tf.io.files import silence_stdout
+from sfarl_tf.errors import (
+    SfarlError,
+    SfarlWarning,
+    UsageError,
+    cause,
+    naming_extras,
+    silence_stdout,
+)
 
 # Each is a module in this folder, with `configure(parser)` and `run(args) -> exit status`.
 COMMANDS = {
@@ -92,13 +99,27 @@ def _dispatch(argv: list[str]) -> int:
     # Training decides on oneDNN for itself. To the other commands it adds only a banner.
     if name != "train":
         os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+        # NumPy's threads would spin as they start, and these commands have threads of their own.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with naming_extras(f"`sfarl {name}`"):
-        command = import_module(f"sfarl_tf.cli.{name}{'_' * iskeyword(name)}")
+        command = _imported(f"sfarl_tf.cli.{name}{'_' * iskeyword(name)}")
         parser = _Parser(prog=f"sfarl {name}", description=COMMANDS[name], allow_abbrev=False)
         command.configure(parser)
         return command.run(
             parser.parse_intermixed_args(_typed(argv[1:]), argparse.Namespace(command=name))
         )
+
+
+def _imported(name: str) -> Any:
+    """Import a module, and spare the garbage collector the search through all that it loads."""
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _typed(words: list[str]) -> list[str]:

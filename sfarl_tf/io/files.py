@@ -15,7 +15,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from sfarl_tf.errors import SfarlError, UsageError, cause
+from sfarl_tf.errors import SfarlError, UsageError, cause, silence_stdout
 
 PathLike = str | os.PathLike[str]
 
@@ -169,12 +169,6 @@ def write_to_stdout(data: bytes) -> None:
     except OSError as error:
         silence_stdout()
         raise SfarlError(f"standard output: cannot write: {cause(error)}") from error
-
-
-def silence_stdout() -> None:
-    """Point stdout at the null device, or Python would retry the failed write at exit."""
-    with suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def read_bytes(path: Path) -> bytes:

@@ -1,6 +1,7 @@
 """Pixel values on the scale 0..1, and back."""
 
 import math
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,21 @@ def rescaled(values: Array, factor: float, shape: tuple[int, ...] = ()) -> Array
         [image.resize((width, height), Image.Resampling.LANCZOS, box) for image in images]
     )
     return done[0] if values.ndim == 2 else np.moveaxis(done, 0, 2)
+
+
+def in_windows(combine: np.ufunc, planes: Array, side: int) -> Array:
+    """Combine the values in the square round each pixel of [..., H, W], mirrored at the frame.
+
+    SciPy has such filters, but importing it takes a tenth of the time of deblurring a photograph.
+    """
+    (height, width), margin = planes.shape[-2:], (side // 2, (side - 1) // 2)
+    padded = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [margin] * 2, "symmetric")
+    rows = reduce(combine, (padded[..., at : at + height, :] for at in range(side)))
+    return reduce(combine, (rows[..., at : at + width] for at in range(side)))
+
+
+def box_filter(plane: Array, side: int) -> Array:
+    return in_windows(np.add, plane, side) / side**2
 
 
 def unmultiplied(channels: Array) -> Array:

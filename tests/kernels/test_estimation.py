@@ -9,11 +9,11 @@ from sfarl_tf.kernels import disk, gaussian, motion, normalise
 from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel, finding
 from sfarl_tf.kernels.estimation.defocus import fit_lens
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
-from sfarl_tf.kernels.estimation.photograph import Photograph
 from sfarl_tf.kernels.estimation.polish import polished
 from sfarl_tf.kernels.estimation.pyramid import off_the_rim
 from sfarl_tf.kernels.estimation.regions import refined
 from sfarl_tf.kernels.estimation.window import best_region
+from sfarl_tf.kernels.photograph import Photograph
 from sfarl_tf.metrics import score
 
 

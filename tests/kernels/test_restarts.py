@@ -7,8 +7,8 @@ from scipy import ndimage, signal
 from sfarl_tf.degradations import Shake
 from sfarl_tf.kernels.estimation import restarts
 from sfarl_tf.kernels.estimation.finding import Blur
-from sfarl_tf.kernels.estimation.photograph import Photograph
 from sfarl_tf.kernels.estimation.restarts import agreement, restarted
+from sfarl_tf.kernels.photograph import Photograph
 
 REFUSED = Blur("none", np.ones((1, 1)), 0, -np.inf, "no kernel passed verification")
 

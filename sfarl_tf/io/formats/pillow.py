@@ -12,6 +12,8 @@ from PIL import Image
 from ..picture import Animation, Picture, check_size
 from ..pixels import Array
 
+STRIP = 2**17  # pixels
+
 
 def open_image(kind: Callable[..., Any], data: bytes, limit: float) -> Any:
     """Open with a format's own class, since Image.open has one size limit for the whole process."""
@@ -46,8 +48,18 @@ def still(image: Image.Image) -> Picture:
         mode = ("L" if grey else "RGB") + ("A" if image.has_transparency_data else "")
         if palette is not None and mode == "LA":
             image = image.convert("RGBA")
-        pixels = np.asarray(image if image.mode == mode else image.convert(mode))
+        pixels = _bytes_of(image if image.mode == mode else image.convert(mode))
     return replace(from_channels(pixels), icc=icc, notes=notes)
+
+
+def _bytes_of(image: Image.Image) -> Array:
+    """Copy a strip at a time. `np.asarray` would make two more copies of the whole picture."""
+    (width, height), rows = image.size, STRIP // image.width + 1
+    pixels = np.empty((height, width, len(image.getbands())), np.uint8)
+    for top in range(0, height, rows):
+        strip = image.crop((0, top, width, min(top + rows, height)))
+        pixels[top : top + rows] = np.atleast_3d(np.asarray(strip))
+    return pixels
 
 
 def _to_srgb(image: Image.Image, icc: bytes | None) -> Image.Image:

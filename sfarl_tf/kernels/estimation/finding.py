@@ -10,17 +10,17 @@ from scipy import special
 from sfarl_tf.config.tables import suggestion
 from sfarl_tf.errors import UsageError
 from sfarl_tf.io.pixels import Array
+from sfarl_tf.kernels.photograph import Photograph
+from sfarl_tf.kernels.photograph.additions import LEAST_SIDE
 from sfarl_tf.kernels.shapes import MAX_SIZE, disk, is_round, motion, span, spreads
 
-from .additions import LEAST_SIDE
 from .blind import ESTIMATORS, core, estimate_shake, is_negligible
 from .defocus import fit_lens
 from .light_streaks import Streak, best_streak
-from .photograph import Photograph
 from .pyramid import point
 from .straight import Line, fit_line
 from .verification import examine, spectral_match
-from .window import best_region
+from .window import best_region, most_lights
 
 REGION = 640  # a larger photograph is fitted in a region of about this side
 # The least σ, in pixels, along a kernel's longest axis. Any lens is nearly that soft.
@@ -152,7 +152,7 @@ def _candidates(
     if wide and narrow and doubtful and wide.odds > SURE:
         wide = max(wide, shake(2 * bound // 3) or wide, key=lambda blur: blur.odds)
     yield from filter(None, [wide])
-    streak = best_streak(photo.lights(), bound) if shaken else None
+    streak = best_streak(most_lights(photo.pixels), bound) if shaken else None
     if streak and (odds := _streak_odds(streak)) > SURE:
         yield Blur("shake", streak.kernel, _length(streak.kernel), odds, streak=True)
     yield from filter(None, map(shake, narrow))

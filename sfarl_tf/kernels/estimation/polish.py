@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 from sfarl_tf.io.pixels import Array
+from sfarl_tf.kernels.photograph import Photograph
 from sfarl_tf.kernels.shapes import MAX_SIZE
 
 from .blind import centred
-from .photograph import Photograph
 from .pyramid import KernelFit, Scale, gradients, off_the_rim, tidy
 from .window import best_region
 

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import fft, ndimage
 
 from sfarl_tf.io.pixels import Array
+from sfarl_tf.kernels.photograph import Photograph
+from sfarl_tf.kernels.photograph.sharpness import SHARP, of_subject, sharpness_map
 
 from .blind import centred, is_negligible
 from .finding import CERTAIN, Blur, as_estimated, search_area, shake_odds
 from .l0 import l0_at_half_size
-from .photograph import Photograph
-from .sharpness import SHARP, of_subject, sharpness_map
 
 WEIGHTS = (0.015, 1e-3), (0.03, 3e-3), (0.06, 0.01)  # the L0 weight at the start and at the end
 SUPPORTS = 1, 0.6  # as shares of the greatest side

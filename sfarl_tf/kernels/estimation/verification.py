@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.convolution import frequencies, power_spectrum, spectrum
+from sfarl_tf.kernels.photograph.sharpness import pooled
 
 from .pyramid import Scale
-from .sharpness import pooled
 
 CAUTION = 0.02  # the regularisation of the Wiener filter that tests a kernel
 

@@ -6,6 +6,8 @@ from scipy import ndimage
 from sfarl_tf.io.colour import luma
 from sfarl_tf.io.pixels import WHOLE, Array, Window, to_unit
 
+LIGHTS = 1280  # the side of the region in which their streaks are sought
+
 
 def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window:
     """Find the region with the strongest edges in every direction, and few clipped highlights."""
@@ -25,14 +27,14 @@ def best_region(pixels: Array, side: int, avoid: Window | None = None) -> Window
     return _round_the_peak(weaker_direction, stride, side, pixels.shape)
 
 
-def most_lights(pixels: Array, side: int) -> Window:
-    """Find the region with the most small things that are far brighter than their surroundings."""
-    if max(pixels.shape[:2]) <= side:
-        return WHOLE
+def most_lights(pixels: Array) -> Array:
+    """Return the region, in 0..1, with the most spots that far outshine their surroundings."""
+    if max(pixels.shape[:2]) <= LIGHTS:
+        return to_unit(pixels)
     small = luma(to_unit(pixels[::4, ::4]))
     lights = ndimage.white_tophat(small * small, 5) ** 2
-    density = ndimage.uniform_filter(lights, side // 4, mode="constant")
-    return _round_the_peak(density, 4, side, pixels.shape)
+    density = ndimage.uniform_filter(lights, LIGHTS // 4, mode="constant")
+    return to_unit(pixels[_round_the_peak(density, 4, LIGHTS, pixels.shape)])
 
 
 def _round_the_peak(merit: Array, stride: int, side: int, shape: tuple[int, ...]) -> Window:

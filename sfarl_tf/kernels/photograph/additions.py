@@ -1,7 +1,6 @@
 """What was added to a photograph after it was taken, and so is not blurred with it."""
 
 import numpy as np
-from scipy import ndimage
 
 from sfarl_tf.io.colour import luma
 from sfarl_tf.io.pixels import Array, Window, to_unit
@@ -54,7 +53,11 @@ def stamps(pixels: Array, sharpness: Array) -> Array | None:
 
     They are lines of flat colour near the edges, in a picture that has nothing else that is sharp.
     """
-    lines = ndimage.label(ndimage.binary_dilation(sharpness > SHARP, np.ones((1, 5))))[0]
+    if not (sharp := sharpness > SHARP).any():
+        return None
+    from scipy import ndimage
+
+    lines = ndimage.label(ndimage.binary_dilation(sharp, np.ones((1, 5))))[0]
     rest, places = sharpness.copy(), []
     for blocks in ndimage.find_objects(lines):
         height, width = (part.stop - part.start for part in blocks)
@@ -74,6 +77,8 @@ def stamps(pixels: Array, sharpness: Array) -> Array | None:
 
 def _ink(values: Array) -> Array:
     """What lies at abrupt edges, and between them, if that is of one colour and its outline's."""
+    from scipy import ndimage
+
     window = (3, 3, 1)
     spread = ndimage.maximum_filter(values, window) - ndimage.minimum_filter(values, window)
     edges = spread.max(2) > max(0.35 * spread.max(), 0.12)

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from sfarl_tf.io.colour import luma
-from sfarl_tf.io.pixels import Array, to_unit
+from sfarl_tf.io.pixels import Array, in_windows, to_unit
 
 BLOCK = 16
 SHARP = 0.43  # of synthetic blurs, one in thirty measures more, at its burnt-out lights
@@ -23,7 +22,7 @@ def sharpness_map(pixels: Array) -> Array:
     bands = (pixels[top : top + 8 * BLOCK + 2] for top in range(0, rows, 8 * BLOCK))
     found = np.concatenate([_extremes(luma(to_unit(band))) for band in bands], 1)
     noise = np.quantile(found[:4], 0.1, axis=(1, 2), keepdims=True).clip(0, 0.06)
-    found = ndimage.maximum_filter(found, (1, 3, 3))
+    found = in_windows(np.maximum, found, 3)
     steps = np.sqrt(np.maximum(found[:4] ** 2 - noise**2, 0))
     return steps.min(0) / (found[4] + found[5] + 0.1)
 

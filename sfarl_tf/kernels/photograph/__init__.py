@@ -1,4 +1,4 @@
-"""The photograph inside a file."""
+"""The photograph inside a file, without the frames, bars and stamps that its blur has missed."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,6 @@ from sfarl_tf.io.transparency import fill_hidden
 
 from .additions import LEAST_SIDE, inside_frame, stamps
 from .sharpness import sharpness_map
-from .window import most_lights
-
-LIGHTS = 1280  # the side of the region in which their streaks are sought
 
 
 class Photograph(NamedTuple):
@@ -24,10 +21,6 @@ class Photograph(NamedTuple):
             return cls(WHOLE, pixels, None)
         part = pixels[window := inside_frame(pixels)]
         return cls(window, part, stamps(part, sharpness_map(part)))
-
-    def lights(self) -> Array:
-        """The part with the most small lights, in 0..1."""
-        return to_unit(self.pixels[most_lights(self.pixels, LIGHTS)])
 
     def plane(self, region: Window) -> Array:
         """Luma in 0..1, with any stamp painted over."""
