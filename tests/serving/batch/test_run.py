@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import COMMAND, load, one_line, photo, python, rainy, save
+from PIL import Image
 
 from sfarl_tf.config.shipped import shipped
 from sfarl_tf.io import ledger
@@ -125,6 +126,19 @@ def test_a_run_killed_in_mid_write_resumes(album, sfarl):
     assert names("out") and all(name.endswith(".partial") for name in names("out"))
     assert "2 restored" in sfarl("derain", album, "-o", "out").err
     assert names("out") == ["a.png", "b.JPG"]
+
+
+def test_the_commands_spare_the_import_of_scipy_unless_they_estimate_a_kernel(album):
+    save(Image.fromarray(photo(80, 80)).resize((320, 320)), album / "soft.jpg")
+    said = python(
+        "import gc, sys\n"
+        "from sfarl_tf.cli import main\n"
+        "for words in ('derain', 'denoise', 'deblur --kernel motion:9,30', 'deblur --insist'):\n"
+        "    assert main(f'{words} in/soft.jpg -o out --overwrite'.split()) == 0\n"
+        "    assert gc.isenabled()\n"
+        "    print('scipy' in sys.modules)\n"
+    )
+    assert said.split() == ["False", "False", "False", "True"]
 
 
 def test_serving_needs_no_extra_and_other_commands_name_theirs(album):
