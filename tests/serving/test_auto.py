@@ -11,7 +11,7 @@ from PIL import Image
 from scipy import ndimage
 
 from sfarl_tf import Restorer, SfarlError, kernels, restore
-from sfarl_tf.kernels.estimation import finding
+from sfarl_tf.kernels.estimation import finding, restarts
 from sfarl_tf.metrics import psnr, score
 
 CLEAN = np.asarray(Image.fromarray(skimage.data.astronaut()).reduce(2))  # without its film grain
@@ -150,6 +150,7 @@ def test_the_report_and_a_dry_run_give_the_confidence(album, tmp_path, sfarl):
 
 def test_a_blur_that_cannot_be_mended_is_named_and_can_be_insisted_on(tmp_path, sfarl, monkeypatch):
     monkeypatch.setattr(finding, "SURE", 100)  # no kernel passes verification
+    monkeypatch.setattr(restarts, "RINGING", 100)  # nor does any of the second try
     source = save(blurred(SHAKE), tmp_path / "a.png")
     said = sfarl("restore", source, "-o", tmp_path / "b.png", "--report", tmp_path / "r.json")
     [entry] = json.loads((tmp_path / "r.json").read_text())["files"]
