@@ -109,7 +109,9 @@ class Session:
 
         if model.estimates_noise:  # it is estimated once, on every core, and given to every tile
             estimator, data = split_at_noise(data)
-            self._estimator = opening(estimator, devices.options(providers, threads), providers)
+            options = devices.options(providers, threads)
+            options.enable_cpu_mem_arena = False  # so that the tiles can have its memory
+            self._estimator = opening(estimator, options, providers)
         options = devices.options(providers, threads // self.workers)
         self._session = opening(data, options, providers)
         if on_cpu and self.name in shipped():  # it will open, so the first picture need not wait
