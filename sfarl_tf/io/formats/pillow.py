@@ -48,11 +48,11 @@ def still(image: Image.Image) -> Picture:
         mode = ("L" if grey else "RGB") + ("A" if image.has_transparency_data else "")
         if palette is not None and mode == "LA":
             image = image.convert("RGBA")
-        pixels = _bytes_of(image if image.mode == mode else image.convert(mode))
+        pixels = _pixels_of(image if image.mode == mode else image.convert(mode))
     return replace(from_channels(pixels), icc=icc, notes=notes)
 
 
-def _bytes_of(image: Image.Image) -> Array:
+def _pixels_of(image: Image.Image) -> Array:
     """Copy a strip at a time. `np.asarray` would make two more copies of the whole picture."""
     (width, height), rows = image.size, STRIP // image.width + 1
     pixels = np.empty((height, width, len(image.getbands())), np.uint8)
