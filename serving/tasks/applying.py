@@ -51,17 +51,17 @@ def keep_in_range(before: Array, after: Array) -> None:
 def apply(
     treatment: Treatment, pixels: Array, turn: WorkerShare, strength: Strength, tile: int | None
 ) -> Array:
-    def restore(values: Array, *holes: Array) -> Array:
+    def restore(values: Array, *beside: Array) -> Array:
         assert treatment.restore
-        return strength.mixed(values, treatment.restore(values, *holes))
+        return strength.mixed(values, treatment.restore(values, *beside))
 
     tiling = treatment.tiling or treatment.session.tiling_for(pixels)
     tiling = tiling if tile is None else tiling._replace(side=tile)
     part, masked = pixels[treatment.window], treatment.masked
     seen = part if masked is None else fill_hidden(part, masked)
-    beside = [] if treatment.holes is None else [treatment.holes]
-    restored = _in_tiles_that_fit(treatment.session, [seen, *beside], restore, tiling, turn)
-    for holes in beside:
+    arrays = [seen, *treatment.beside]
+    restored = _in_tiles_that_fit(treatment.session, arrays, restore, tiling, turn)
+    if (holes := treatment.holes) is not None:
         np.copyto(np.atleast_3d(restored), np.atleast_3d(part), where=~holes[..., None])
     if masked is not None:
         restored[masked] = part[masked]

@@ -1,6 +1,7 @@
 """Deblurring, with a kernel that is given, or estimated and verified."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,6 +24,7 @@ TILE, VARYING_TILE, BLEND = 720, 416, 24  # a blur's cost for each pixel grows w
 SMALL_TILE = 352  # slower, but a large picture leaves less memory for its tiles
 # The sides of a region that gets a kernel of its own. A smaller one has too few edges to fit it to.
 REGIONS = 280, 800
+ROLLED_TILE = 128  # the least side of a tile when the kernel changes from each to the next
 NONE_FOUND = "it is left as it is: no blur was found (--insist treats it anyway)"
 SOFT = 0.3  # the chance of defocus, in any part of the frame, from which `deblur` sharpens it
 
@@ -84,6 +86,9 @@ class Blur(Task):
         session = opened(self.models[is_disk(blur.kernel)])
         tiling = _tiling(session, blur.kernel, pixels)
         words: dict[str, str] = {blur.kind: WORDS[blur.kind].format(blur.size)}
+        findings = Findings(None, blur.kernel, facts, words)
+        if blur.poses:
+            return _by_place(session, photo, blur.poses.kernel, findings)
 
         def restore(values: Array) -> Array:
             if values.shape == photo.pixels.shape:
@@ -93,8 +98,28 @@ class Blur(Task):
 
         side = np.clip(max(max(photo.pixels.shape) // 4, 5 * max(blur.kernel.shape)), *REGIONS)
         by_region = tiling._replace(side=int(side))
-        findings = Findings(None, blur.kernel, facts, words)
         return Treatment(session, restore, findings, by_region, photo.window, photo.stamps)
+
+
+def _by_place(
+    session: Session, photo: Photograph, kernel_at: Callable[[complex], Array], findings: Findings
+) -> Treatment:
+    """Give each of many small tiles the kernel at its centre."""
+    from sfarl_tf.kernels.estimation.poses import place_of
+
+    shape = photo.pixels.shape[:2]
+    corners = (kernel_at(place_of(y, x, shape)) for y in (0, shape[0]) for x in (0, shape[1]))
+    tiling = _tiling(session, max(corners, key=len), photo.pixels)
+    tiling = tiling._replace(side=min(max(max(shape) // 6, ROLLED_TILE), tiling.side))
+
+    def tile(values: Array, rows: Array, columns: Array) -> Array:
+        return deblur(session, values, kernel_at(place_of(rows.mean(), columns.mean(), shape)))
+
+    def restore(values: Array, *indices: Array) -> Array:  # the user may have set a larger tile
+        return restore_in_tiles(values, tile, tiling, beside=indices)
+
+    indices = tuple(np.broadcast_arrays(*np.indices(shape, sparse=True)))
+    return Treatment(session, restore, findings, tiling, photo.window, photo.stamps, beside=indices)
 
 
 def _is_soft(seen: Diagnosis, hints: Hints) -> bool:

@@ -25,4 +25,6 @@ class Inpaint(Task):
             return session.restore(values, hints.kernel, mask=holes) if holes.any() else values
 
         tiling = session.tiling._replace(blend=BLEND)
-        return Treatment(session, restore, Findings(facts=facts), tiling, holes=mask)
+        return Treatment(
+            session, restore, Findings(facts=facts), tiling, holes=mask, beside=(mask,)
+        )

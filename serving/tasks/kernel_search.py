@@ -7,6 +7,7 @@ import numpy as np
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
 from sfarl_tf.kernels.estimation.polish import polished
 from sfarl_tf.kernels.estimation.restarts import restarted
+from sfarl_tf.kernels.estimation.roll import with_roll
 from sfarl_tf.kernels.estimation.window import best_region
 from sfarl_tf.kernels.photograph import Photograph
 
@@ -40,7 +41,9 @@ def search(photo: Photograph, seen: Diagnosis, hints: Hints, model: Session) -> 
     # Estimates also agree on the blur of a soft background, so a second try needs more certainty.
     sure = seen.confidence["shake"] >= BEYOND_DOUBT and not denoised
     if sure and (blur.refusal or _leaves_shake(photo, blur, model)):
-        return finished(better) if (better := restarted(photo, blur, size)) else blur
+        blur = finished(better) if (better := restarted(photo, blur, size)) else blur
+    if shaken and not denoised and model.metadata.gated and (blur.refusal or blur.rough):
+        blur = with_roll(photo, blur, seen.amount["shake"], model.restore, size) or blur
     return blur
 
 

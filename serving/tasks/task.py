@@ -65,7 +65,8 @@ class Treatment:
     tiling: Tiling | None = None  # in place of the model's own
     window: Window = WHOLE  # pixels outside it are left unchanged
     masked: Array | None = None  # pixels inside the window that are left unchanged
-    holes: Array | None = None  # only these pixels change; `restore` gets each tile's part of them
+    holes: Array | None = None  # only these pixels change
+    beside: tuple[Array, ...] = ()  # maps of the window; `restore` gets each tile's part of them
 
 
 class Restored(NamedTuple):

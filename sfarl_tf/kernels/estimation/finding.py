@@ -17,6 +17,7 @@ from sfarl_tf.kernels.shapes import MAX_SIZE, disk, is_round, motion, span, spre
 from .blind import ESTIMATORS, core, estimate_shake, is_negligible
 from .defocus import fit_lens
 from .light_streaks import Streak, best_streak
+from .poses import Poses
 from .pyramid import point
 from .straight import Line, fit_line
 from .verification import examine, spectral_match
@@ -45,6 +46,7 @@ class Blur(NamedTuple):
     refusal: str | None = None  # why the kernel was rejected
     rough: bool = False  # an estimator's kernel, and not a formula's
     streak: bool = False  # a light has drawn it
+    poses: Poses | None = None  # if the camera rolled; `kernel` is then that of the frame's centre
 
     def facts(self) -> dict[str, str | float]:
         confidence = round(float(special.expit(self.odds)), 3)
@@ -133,7 +135,7 @@ def _candidates(
         odds = shake_odds(regions, kernel)
         if not compact:
             return as_estimated(kernel, odds)
-        slight.append(Blur("shake", kernel, _length(kernel), odds + SLIGHT, rough=True))
+        slight.append(Blur("shake", kernel, length_of(kernel), odds + SLIGHT, rough=True))
         return None
 
     lens = fit_lens(plane, size / 2 if size else float(np.clip(shorter / 25, 10, 25)))
@@ -153,13 +155,14 @@ def _candidates(
         wide = max(wide, shake(2 * bound // 3) or wide, key=lambda blur: blur.odds)
     yield from filter(None, [wide])
     streak = best_streak(most_lights(photo.pixels), bound) if shaken else None
-    if streak and (odds := _streak_odds(streak)) > SURE:
-        yield Blur("shake", streak.kernel, _length(streak.kernel), odds, streak=True)
+    if streak and (odds := _streak_odds(streak)) > 0:
+        yield Blur("shake", streak.kernel, length_of(streak.kernel), odds, streak=True)
     yield from filter(None, map(shake, narrow))
     yield from straight
     others = [name for name in ("xu-jia", "l0", "cho-lee") if shaken and name != estimator]
     yield from filter(None, (shake(bound, name) for name in others))
-    yield from slight  # last, since an estimator that fails on a long shake gives these too
+    # An estimator that fails on a long shake gives these too, so a light's streak outweighs them.
+    yield from [] if streak and odds > 0 else slight
 
 
 def shake_odds(planes: list[Array], kernel: Array) -> float:
@@ -193,8 +196,8 @@ def _as_straight(line: Line, regions: list[Array]) -> Blur:
 def as_estimated(kernel: Array, odds: float) -> Blur:
     if is_round(kernel, tolerance=0.45):  # a real lens's disk may leave no clear rings
         return Blur("defocus", kernel, 2 * spreads(kernel)[1], odds)
-    return Blur("shake", kernel, _length(kernel), odds, rough=True)
+    return Blur("shake", kernel, length_of(kernel), odds, rough=True)
 
 
-def _length(kernel: Array) -> float:
+def length_of(kernel: Array) -> float:
     return float(span(kernel > 0.1 * kernel.max()))

@@ -64,7 +64,7 @@ def _fitted(
 
     def improve(scale: Scale, kernel: Array) -> Array:
         for _ in range(rounds):
-            fit = KernelFit(scale, _few_edges(scale, kernel, next(schedule), 2.5 if compact else 2))
+            fit = KernelFit(scale, few_edges(scale, kernel, next(schedule), 2.5 if compact else 2))
             ridge = 1 + 0.05 * fit.energy * min(1, scale.side / 50)
             kernel = tidy(fit.solve(kernel, ridge, l1, steps=60), floor=0.04, least_island=0.02)
             kernel = off_the_rim(kernel) if scale.finest and compact else kernel
@@ -74,7 +74,7 @@ def _fitted(
     return coarse_to_fine(blurred, size, improve, zooms, start, shrink=compact)
 
 
-def _few_edges(scale: Scale, kernel: Array, weight: float, growth: float) -> Gradients:
+def few_edges(scale: Scale, kernel: Array, weight: float, growth: float) -> Gradients:
     """Return the gradients of the x that minimises ‖k ⊗ x − y‖² + weight·‖∇x‖₀.
 
     It is solved by half-quadratic splitting, whose coupling has this `growth` at each step.

@@ -12,7 +12,7 @@ from sfarl_tf.kernels.photograph import Photograph
 from sfarl_tf.kernels.shapes import MAX_SIZE
 
 from .blind import centred
-from .pyramid import KernelFit, Scale, gradients, off_the_rim, tidy
+from .pyramid import Gradients, KernelFit, Scale, gradients, off_the_rim, tidy
 from .window import best_region
 
 Deblur = Callable[[Array, Array], Array]  # a plane and a kernel → the restored plane
@@ -30,12 +30,17 @@ def polished(photo: Photograph, kernel: Array, deblur: Deblur, size: int | None 
     return kernel
 
 
-def _refitted(plane: Array, restored: Array, kernel: Array) -> Array:
-    blurred, sharp = (Scale(x, kernel, finest=True) for x in (plane, restored))
+def strong_edges(restored: Array, kernel: Array) -> Gradients:
+    """Return the strongest gradients, laid out as a `Scale` for this kernel is."""
+    sharp = Scale(restored, kernel, finest=True)
     down, across = gradients(sharp.blurred)
     strength = down * down + across * across
-    kept = strength >= np.quantile(strength[blurred.trusted], 1 - EDGES)
-    fit = KernelFit(blurred, (down * kept, across * kept))
+    kept = strength >= np.quantile(strength[sharp.trusted], 1 - EDGES)
+    return down * kept, across * kept
+
+
+def _refitted(plane: Array, restored: Array, kernel: Array) -> Array:
+    fit = KernelFit(Scale(plane, kernel, finest=True), strong_edges(restored, kernel))
     if not fit.energy > 0:
         return kernel
     better = fit.solve(kernel, ridge=3e-3 * fit.energy, l1=0, steps=100)

@@ -31,7 +31,7 @@ class Scale:
 
     def __init__(self, blurred: Array, kernel: Array, finest: bool) -> None:
         self.side, self.finest, self.pixels = len(kernel), finest, blurred.size
-        height, width = blurred.shape
+        height, width = self.frame = blurred.shape
         wrapped = blurred
         for n in blurred.shape:
             count = fft.next_fast_len(n + self.side + 4, True) - n
@@ -52,15 +52,27 @@ class Scale:
     def blur(self, kernel: Array) -> Array:
         return spectrum(kernel, self.shape)
 
+    def taper(self) -> Array:
+        """Weights that are 0 at the frame, and rise to 1 over the kernel's side."""
+        steps = zip(map(np.arange, self.shape), self.frame, strict=True)
+        ramps = ((np.minimum(i, n - 1 - i) / self.side - 0.2).clip(0, 1) for i, n in steps)
+        return np.outer(*ramps).astype(np.float32)
+
 
 class KernelFit:
-    """‖k ⊗ edges − ∇blurred‖², as a function of the kernel alone, so each step on it is cheap."""
+    """‖k ⊗ edges − ∇blurred‖², as a function of the kernel alone, so each step on it is cheap.
 
-    def __init__(self, scale: Scale, edges: Gradients) -> None:
+    Cutting the edges off at the frame draws the kernel out along any line that crosses it. That
+    matters in a small patch, so a `tapered` fit keeps those edges and only gives them less weight.
+    """
+
+    def __init__(self, scale: Scale, edges: Gradients, tapered: bool = False) -> None:
         self.side = side = scale.side
-        edges = edges[0] * scale.trusted, edges[1] * scale.trusted
-        auto = scale.inverse((np.abs(fft.rfft2(np.stack(edges))) ** 2).sum(0))
-        cross = scale.inverse(fft.rfft2(divergence(*edges)).conj() * scale.spectrum)
+        weighted = np.stack(edges) * (scale.taper() if tapered else scale.trusted)
+        waves = fft.rfft2(weighted)
+        power = (waves.conj() * fft.rfft2(np.stack(edges))).real if tapered else np.abs(waves) ** 2
+        auto = scale.inverse(power.sum(0))
+        cross = scale.inverse(fft.rfft2(divergence(*weighted)).conj() * scale.spectrum)
 
         def middle(x: Array, reach: int) -> Array:
             rows, columns = (np.arange(-reach, reach + 1) % n for n in x.shape)
@@ -72,18 +84,25 @@ class KernelFit:
         self.normal = spectrum(middle(auto, side - 1), self.grid).real
 
     def solve(self, start: Array, ridge: float, l1: Array | float, steps: int = 30) -> Array:
-        """The minimum over k ≥ 0, with ridge·‖k‖² and Σ l1·k (in the edges' energy) added.
-
-        By accelerated projected gradients.
-        """
+        """The minimum over k ≥ 0, with ridge·‖k‖² and Σ l1·k (in the edges' energy) added."""
         response, target = self.normal + ridge, self.target - l1 * self.energy
-        kernel = ahead = start
-        for step in range(steps):
-            effect = fft.irfft2(fft.rfft2(ahead, self.grid) * response, self.grid)
-            slope = effect[: self.side, : self.side] - target
-            kernel, before = np.maximum(ahead - slope / response.max(), 0), kernel
-            ahead = kernel + step / (step + 3) * (kernel - before)
-        return kernel
+
+        def normal(kernel: Array) -> Array:
+            effect = fft.irfft2(fft.rfft2(kernel, self.grid) * response, self.grid)
+            return effect[: self.side, : self.side]
+
+        return least_nonnegative(normal, target, start, response.max(), steps)
+
+
+def least_nonnegative(
+    normal: Callable[[Array], Array], target: Array, start: Array, bound: float, steps: int
+) -> Array:
+    """Solve normal equations for x ≥ 0, by accelerated projected gradients of 1 / `bound`."""
+    x = ahead = start
+    for step in range(steps):
+        x, before = np.maximum(ahead - (normal(ahead) - target) / bound, 0), x
+        ahead = x + step / (step + 3) * (x - before)
+    return x
 
 
 def tidy(kernel: Array, floor: float, least_island: float = 0.0) -> Array:
@@ -91,11 +110,15 @@ def tidy(kernel: Array, floor: float, least_island: float = 0.0) -> Array:
     if not kernel.max() > 0:
         return point(len(kernel))
     kernel = np.where(kernel >= floor * kernel.max(), kernel, 0)
-    if least_island:
-        islands = ndimage.label(kernel, np.ones((3, 3)))[0]
-        masses = np.bincount(islands.ravel(), kernel.ravel())
-        kernel = kernel * (masses >= min(least_island * kernel.sum(), masses.max()))[islands]
+    kernel = large_islands(kernel, least_island) if least_island else kernel
     return (kernel / kernel.sum()).astype(np.float32)
+
+
+def large_islands(weights: Array, share: float) -> Array:
+    """Keep the largest island, and any that holds this share of the sum."""
+    islands = ndimage.label(weights, np.ones((3,) * weights.ndim))[0]
+    masses = np.bincount(islands.ravel(), weights.ravel())
+    return weights * (masses >= min(share * weights.sum(), masses.max()))[islands]
 
 
 def off_the_rim(kernel: Array) -> Array:

@@ -26,7 +26,7 @@ RINGING = -5.0  # under these log odds no agreement counts: clipped lights misle
 def restarted(photo: Photograph, first: Blur, size: int | None = None) -> Blur | None:
     """Return a better kernel than the `first`, which may have been refused, if there is one."""
     planes, bound = search_area(photo, size)
-    if max(of_subject(sharpness_map(plane)) for plane in planes) > 0.7 * SHARP:
+    if has_sharp_subject(planes):
         return None  # the estimates would agree on a panned background, and spoil its subject
     kernels = (
         centred(l0_at_half_size(planes[0], int(share * bound), weights), bound)
@@ -45,6 +45,10 @@ def restarted(photo: Photograph, first: Blur, size: int | None = None) -> Blur |
     # A sure kernel that is only confirmed stays, because its detail is twice as fine.
     confirmed = first.odds > CERTAIN and agreement(best.kernel, first.kernel) > SAME
     return None if best is first or confirmed or odds(best) < 0 else best._replace(odds=odds(best))
+
+
+def has_sharp_subject(planes: list[Array]) -> bool:
+    return max(of_subject(sharpness_map(plane)) for plane in planes) > 0.7 * SHARP
 
 
 def agreement(a: Array, b: Array) -> float:

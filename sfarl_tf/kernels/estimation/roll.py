@@ -1,0 +1,56 @@
+"""The last try at a shake that is known to be there: a camera that rolled, so no kernel fits all.
+
+The phase test decides, over the whole frame. Its constants are fitted on synthetic shake with roll.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sfarl_tf.io.pixels import Array
+from sfarl_tf.kernels.photograph import Photograph
+
+from .finding import Blur, length_of, search_area
+from .non_uniform import PATCH, SIZE, Patches, estimate_poses
+from .polish import Deblur
+from .restarts import has_sharp_subject
+from .verification import examine
+
+GAMMAS = 1, 2  # the picture's tone curve is unknown, and a wrong one can collapse the estimate
+FITS = 0.015  # a kernel whose phase is this high over the frame needs no rival
+MARGIN = 0.003  # the phase by which the poses must beat it, and beat leaving the picture alone
+ODDS = 3.5  # the log odds that poses which do so give a better picture
+
+
+def with_roll(
+    photo: Photograph, first: Blur, extent: float, deblur: Deblur, size: int | None = None
+) -> Blur | None:
+    """Return poses that beat the `first` kernel, which may have been refused, if there are any.
+
+    `extent` is the shake's rough length in pixels, and `size` bounds the sides of its kernels.
+    """
+    step = min(math.ceil(0.8 * extent / SIZE), int(min(photo.pixels.shape[:2]) / PATCH / 1.4))
+    if step < 1 or has_sharp_subject(search_area(photo, size)[0]):
+        return None
+    patches = Patches.over(photo, step)
+    shares = [np.hypot(*np.gradient(plane)).std() + 1e-9 for plane in patches.planes]
+
+    def phase(kernel_at: Callable[[complex], Array]) -> float:
+        pairs = zip(patches.windows, patches.places, strict=True)
+        phases = [examine(photo.plane(window), kernel_at(place)).phase for window, place in pairs]
+        return float(np.average(phases, weights=shares))
+
+    usual = 0.0 if first.refusal else phase(lambda _: first.kernel)
+    if usual > FITS:
+        return None
+    rivals = [estimate_poses(patches, gamma, deblur) for gamma in GAMMAS]
+    rivals = [
+        p for p in rivals if not size or max(len(p.kernel(x)) for x in patches.places) <= size
+    ]
+    phases = [phase(poses.kernel) for poses in rivals]
+    if max(phases, default=0) <= max(usual, 0) + MARGIN:
+        return None
+    poses = rivals[np.argmax(phases)]
+    length = max(length_of(poses.kernel(place)) for place in patches.places)
+    return Blur("shake", poses.kernel(0), length, ODDS, poses=poses)
