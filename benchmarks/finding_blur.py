@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from blur_cases import BLURRED, SHARP, made
+from blur_cases import BLURRED, MARGIN, SHARP, made, squares, turned
 from common import Case, blurred, mean_score, pairs, read_all, table
 from skimage.registration import phase_cross_correlation
 
 from sfarl_tf import Restorer
 from sfarl_tf.degradations import Shake
-from sfarl_tf.io.colour import studio_luma
-from sfarl_tf.io.pixels import Array
+from sfarl_tf.io.colour import luma, studio_luma
+from sfarl_tf.io.pixels import Array, from_unit
 from sfarl_tf.kernels import disk
 from sfarl_tf.metrics import psnr, score
 
@@ -41,6 +41,13 @@ def in_frames(restore: Restorer, cases: list[Case]) -> Iterator[tuple[str, str, 
         yield f"the same, {name}", before, f"{mean_score(framed, cases, True).psnr:.2f}"
 
 
+def with_roll(data: Path, roll: float) -> list[Case]:
+    planes = [(luma(photo), rng) for photo, rng in squares(data, 12, TUNED_ON_ANOTHER)]
+    inside = np.s_[MARGIN:-MARGIN, MARGIN:-MARGIN]
+    both = ([turned(plane, rng, roll)[inside], plane[inside]] for plane, rng in planes)
+    return [Case(from_unit(a, np.uint8), from_unit(b, np.uint8), {}) for a, b in both]
+
+
 def on_benchmarks(data: Path, restore: Restorer) -> Iterator[tuple[str, str, str]]:
     rng, photos = np.random.default_rng(2), read_all(data / "cbsd68/clean")
     for name, cases, aligned in [
@@ -51,6 +58,7 @@ def on_benchmarks(data: Path, restore: Restorer) -> Iterator[tuple[str, str, str
             (f"a disk of radius {r}", [blurred(p, disk(r), 1.5, rng) for p in photos[r::9]], False)
             for r in (3, 5, 7)
         ),
+        *((f"shake with a roll of {r} pixels", with_roll(data, r), True) for r in (6, 12)),
     ]:
         before, after = (mean_score(f, cases, aligned) for f in (lambda pixels: pixels, restore))
         yield name, f"{before.psnr:.2f}", f"{after.psnr:.2f}"

@@ -11,11 +11,13 @@ from PIL import Image
 
 from sfarl_tf import kernels
 from sfarl_tf.io import colour
-from sfarl_tf.io.pixels import Array
+from sfarl_tf.io.pixels import Array, in_windows
 
 from .guided import guided_filter
 
 MOST_REDUCTION, LEAST_SIDE = 4, 96
+# Chroma may reach so many times the strongest nearby, which is taken to be at least so strong.
+MOST_GAIN, FAINT = 4, 0.0015
 
 
 def with_coarse_chroma(
@@ -39,9 +41,13 @@ def with_coarse_chroma(
     fine, coarse_kernel, results = change - up(down(change)), _reduced(kernel, factor), [luma]
     for plane in planes[1:]:
         sharp = restore(blurred := down(plane), coarse_kernel)
-        results.append(
-            plane + up(sharp - blurred) + up(guided_filter(guide, sharp, 3, 1e-3)[0]) * fine
+        result = plane + up(sharp - blurred) + up(guided_filter(guide, sharp, 3, 1e-3)[0]) * fine
+        # Overshoot past grey shows as the opposite hue, such as teal in a highlight on red paint.
+        low, high = (
+            outer(up(0.5 + MOST_GAIN * outer(in_windows(outer, blurred, 3) - 0.5, tint)), plane)
+            for outer, tint in ((np.minimum, -FAINT), (np.maximum, FAINT))
         )
+        results.append(np.minimum(np.maximum(result, low), high))
     return colour.merge(values, planes, np.stack(results), "ycbcr")
 
 

@@ -10,6 +10,7 @@ from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel, finding
 from sfarl_tf.kernels.estimation.defocus import fit_lens
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
 from sfarl_tf.kernels.estimation.polish import polished
+from sfarl_tf.kernels.estimation.poses import Poses, place_of
 from sfarl_tf.kernels.estimation.pyramid import off_the_rim
 from sfarl_tf.kernels.estimation.regions import refined
 from sfarl_tf.kernels.estimation.window import best_region
@@ -135,3 +136,16 @@ def test_the_region_with_edges_is_chosen(camera):
     large = np.full((1500, 2000), 0.5)
     large[1100:1400, 200:500] = camera
     assert large[best_region(large, 640)].std() > 0.1
+
+
+@pytest.mark.parametrize("step", [1, 3])
+def test_a_poses_kernel_is_where_turning_the_picture_takes_a_point(step):
+    weights, shape, (row, column) = np.zeros((15, 15, 15), "f"), (301, 401), (40, 330)
+    weights[7 + 6, 7 - 2, 7 + 3] = 1
+    kernel = Poses(weights, step).kernel(place_of(row, column, shape))
+    light = np.zeros(shape)
+    light[row, column] = 1
+    moved = ndimage.rotate(light, np.degrees(12 * step / np.hypot(*shape)), reshape=False, order=1)
+    expected = np.add(ndimage.center_of_mass(moved), [-2 * step - row, 3 * step - column])
+    found = np.subtract(ndimage.center_of_mass(kernel), len(kernel) // 2)
+    assert kernel.sum() == pytest.approx(1) and found == pytest.approx(expected, abs=0.2 * step)

@@ -20,7 +20,7 @@ from .light_streaks import Streak, best_streak
 from .poses import Poses
 from .pyramid import point
 from .straight import Line, fit_line
-from .verification import examine, spectral_match
+from .verification import Evidence, examine, spectral_match
 from .window import best_region, most_lights
 
 REGION = 640  # a larger photograph is fitted in a region of about this side
@@ -166,11 +166,10 @@ def _candidates(
 
 
 def shake_odds(planes: list[Array], kernel: Array) -> float:
-    return float(np.mean([_shake_odds(plane, kernel) for plane in planes]))
+    return float(np.mean([odds_from(examine(plane, kernel), kernel) for plane in planes]))
 
 
-def _shake_odds(plane: Array, kernel: Array) -> float:
-    e = examine(plane, kernel)
+def odds_from(e: Evidence, kernel: Array) -> float:
     across, along = spreads(kernel)
     # A straight shake is symmetric, so the phase test cannot verify it. Its spectral zeros must.
     straight = across < min(along / 3.5, 2) and e.spectral_match > 0.95

@@ -4,6 +4,7 @@ A pose is a shift and a roll. Roll moves the corners and not the centre, so it g
 the frame a kernel of its own. A place is `down + 1j * across` from the centre, in half diagonals.
 """
 
+import math
 from itertools import product
 from typing import NamedTuple
 
@@ -44,7 +45,7 @@ class Poses(NamedTuple):
 
 
 def place_of(row: float, column: float, shape: tuple[int, ...]) -> complex:
-    return complex(2 * row + 1 - shape[0], 2 * column + 1 - shape[1]) / float(np.hypot(*shape[:2]))
+    return complex(2 * row + 1 - shape[0], 2 * column + 1 - shape[1]) / math.hypot(*shape[:2])
 
 
 def projection(chosen: Array, places: Array, side: int) -> sparse.csc_array:

@@ -11,14 +11,14 @@ import numpy as np
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.photograph import Photograph
 
-from .finding import Blur, length_of, search_area
+from .finding import Blur, length_of, odds_from, search_area
 from .non_uniform import PATCH, SIZE, Patches, estimate_poses
 from .polish import Deblur
 from .restarts import has_sharp_subject
 from .verification import examine
 
 GAMMAS = 1, 2  # the picture's tone curve is unknown, and a wrong one can collapse the estimate
-FITS = 0.015  # a kernel whose phase is this high over the frame needs no rival
+FITS = 0.015  # a kernel that passes all over the frame, with this phase, needs no rival
 MARGIN = 0.003  # the phase by which the poses must beat it, and beat leaving the picture alone
 ODDS = 3.5  # the log odds that poses which do so give a better picture
 
@@ -36,19 +36,22 @@ def with_roll(
     patches = Patches.over(photo, step)
     shares = [np.hypot(*np.gradient(plane)).std() + 1e-9 for plane in patches.planes]
 
-    def phase(kernel_at: Callable[[complex], Array]) -> float:
-        pairs = zip(patches.windows, patches.places, strict=True)
-        phases = [examine(photo.plane(window), kernel_at(place)).phase for window, place in pairs]
-        return float(np.average(phases, weights=shares))
+    def verified(kernel_at: Callable[[complex], Array]) -> Array:
+        """Return the phase and the log odds, averaged over the frame."""
+        found = []
+        for window, kernel in zip(patches.windows, map(kernel_at, patches.places), strict=True):
+            evidence = examine(photo.plane(window), kernel)
+            found.append([evidence.phase, odds_from(evidence, kernel)])
+        return np.average(found, 0, shares)
 
-    usual = 0.0 if first.refusal else phase(lambda _: first.kernel)
-    if usual > FITS:
+    usual, odds = (0, 0) if first.refusal else verified(lambda _: first.kernel)
+    if usual > FITS and odds > 0:
         return None
     rivals = [estimate_poses(patches, gamma, deblur) for gamma in GAMMAS]
     rivals = [
         p for p in rivals if not size or max(len(p.kernel(x)) for x in patches.places) <= size
     ]
-    phases = [phase(poses.kernel) for poses in rivals]
+    phases = [verified(poses.kernel)[0] for poses in rivals]
     if max(phases, default=0) <= max(usual, 0) + MARGIN:
         return None
     poses = rivals[np.argmax(phases)]

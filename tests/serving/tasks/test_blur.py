@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -126,6 +127,25 @@ def test_at_night_a_lamps_trail_becomes_a_point():
     before, after = ((x.min(2) > 170).sum() / len(LAMPS) for x in (blurred, result))
     assert after < before / 2
     assert score(result, clean, True).psnr > score(blurred, clean, True).psnr + 3
+
+
+def test_a_camera_that_rolled_is_mended_in_every_corner_whatever_the_tile():
+    clean, time = skimage.data.astronaut()[..., 1] / 255, np.linspace(-1, 1, 25)
+    path = zip(1.1 * time, 7 * (time**2 - 0.36), 6 * time, strict=True)
+    views = (ndimage.shift(ndimage.rotate(clean, a, reshape=False), at, order=1) for a, *at in path)
+    blurred, clean = (x[20:-20, 20:-20] for x in (noisy(255 * sum(views) / 25, 1) / 255, clean))
+    result = Restorer.for_task("deblur", tile=0)(blurred)
+    for corner in itertools.product([np.s_[:200], np.s_[-200:]], repeat=2):
+        before, after = (score(x[corner], clean[corner], True).psnr for x in (blurred, result))
+        assert after > before + 3
+
+
+def test_a_highlight_on_red_paint_does_not_turn_teal():
+    light = np.full((400, 400, 3), [0.5, 0.01, 0.01])
+    light[150:170, 100:300] = 6
+    blurred = np.dstack([shaken(x, noise=0)[0] for x in np.moveaxis(light, 2, 0)]) ** (1 / 2.2)
+    red, green, _ = np.moveaxis(Restorer("deblur")(blurred, kernel=SHAKE), 2, 0)
+    assert (green - red).max() < 0.03
 
 
 @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
