@@ -7,6 +7,7 @@ then gives it luma's finest edges, where the two are correlated (He and Sun, 201
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from sfarl_tf import kernels
@@ -33,9 +34,7 @@ def with_coarse_chroma(
         return np.asarray(Image.fromarray(np.pad(plane, margins, "edge")).reduce(factor))
 
     def up(plane: Array) -> Array:
-        size = plane.shape[1] * factor, plane.shape[0] * factor
-        large = Image.fromarray(plane).resize(size, Image.Resampling.BILINEAR)
-        return np.asarray(large)[:height, :width]
+        return _taller(_taller(plane.T, factor)[:width].T, factor)[:height]
 
     guide, change = down(luma), luma - planes[0]
     fine, coarse_kernel, results = change - up(down(change)), _reduced(kernel, factor), [luma]
@@ -49,6 +48,14 @@ def with_coarse_chroma(
         )
         results.append(np.minimum(np.maximum(result, low), high))
     return colour.merge(values, planes, np.stack(results), "ycbcr")
+
+
+def _taller(plane: Array, factor: int) -> Array:
+    """Interpolate linearly between rows. As a product, this is several times as fast as Pillow."""
+    offsets = (np.arange(factor)[:, None] + 0.5) / factor - 0.5 - np.arange(-1, 2)
+    rows = sliding_window_view(np.ascontiguousarray(np.vstack([plane[0], plane, plane[-1]])), 3, 0)
+    shares = np.maximum(1 - abs(offsets), 0).astype(plane.dtype)
+    return (shares @ rows.swapaxes(1, 2)).reshape(-1, plane.shape[1])
 
 
 def _reduced(kernel: Array, factor: int) -> Array:

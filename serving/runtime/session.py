@@ -129,7 +129,11 @@ class Session:
         if not (self.metadata.gated and self.provider == devices.CPU):
             return self.tiling
         if self.metadata.precision == "int8":  # it waits on memory, so the cache matters most
-            return self.tiling._replace(side=min(side, 12 * self.tiling.overlap))
+            tiling = self.tiling._replace(side=min(side, 12 * self.tiling.overlap))
+            if tiling.scale != 1 or tiling.overlap < 2 * tiling.grid:
+                return tiling
+            # Blending averages two tiles' rounding errors, which makes up for a smaller overlap.
+            return tiling._replace(overlap=tiling.overlap - 3 * tiling.grid // 2, blend=tiling.grid)
         return self.tiling._replace(side=side * 11 // 8 if MEDIUM < area <= LARGE else side)
 
     def restore(

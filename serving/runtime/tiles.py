@@ -37,7 +37,7 @@ def spans(length: int, tiling: Tiling) -> list[Span]:
         return math.ceil(pixels / grid) * grid
 
     # A tile fades in, but not out, so it needs more before what is kept than after.
-    before, after, padded = on_grid(overlap + blend), on_grid(overlap), on_grid(length)
+    before, after, padded = on_grid(2 * overlap + blend) - overlap, overlap, on_grid(length)
     if not side or padded <= on_grid(side) + 2 * before:
         return [Span(slice(0, length), slice(0, length))]
     inner = padded - before - after

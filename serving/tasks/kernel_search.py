@@ -42,7 +42,9 @@ def search(photo: Photograph, seen: Diagnosis, hints: Hints, model: Session) -> 
     sure = seen.confidence["shake"] >= BEYOND_DOUBT and not denoised
     if sure and (blur.refusal or _leaves_shake(photo, blur, model)):
         blur = finished(better) if (better := restarted(photo, blur, size)) else blur
-    if shaken and not denoised and model.metadata.gated and (blur.refusal or blur.rough):
+    # This try is slow. So `restore`, whose user has not said that there is a blur, must be sure.
+    worthwhile = sure or (shaken and hints.kinds is None)
+    if worthwhile and model.metadata.gated and (blur.refusal or blur.rough):
         blur = with_roll(photo, blur, seen.amount["shake"], model.restore, size) or blur
     return blur
 

@@ -18,7 +18,11 @@ def fields(message: memoryview) -> Iterator[tuple[int, memoryview]]:
         raise ValueError
 
     while at < len(message):
-        key, value = integer(), integer()
+        key, value = message[at], message[at + 1]
+        if key | value < 128:  # one byte each, as nearly always
+            at += 2
+        else:
+            key, value = integer(), integer()
         if key & 7 == 2 and at + value <= len(message):
             yield key >> 3, message[at : (at := at + value)]
         elif key & 7:

@@ -49,7 +49,8 @@ def estimate_poses(patches: Patches, gamma: float, deblur: Deblur) -> Poses:
     """Fit the poses to the patches raised to the power `gamma`, and polish them with a model."""
     planes = np.stack(patches.planes).clip(0) ** gamma
     # A faint patch is raised a little, so that its part of the frame has a say too.
-    planes *= CONTRAST / (planes.std() ** 0.8 * planes.std((1, 2), keepdims=True) ** 0.2 + 1e-6)
+    overall = planes.std() + 1e-6
+    planes *= CONTRAST / overall / (planes.std((1, 2), keepdims=True) / overall).clip(0.01) ** 0.2
     weights, zooms = np.ones((1, 1, 1), np.float32), levels(SIZE)
     schedule = iter(np.geomspace(*WEIGHTS, ROUNDS * len(zooms)).tolist())
     for zoom in zooms:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from sfarl_tf import Restorer
+from sfarl_tf.metrics import psnr
 from sfarl_tf.serving.runtime.tiles import Tiling, restore_in_tiles, spans
 
 
@@ -28,6 +29,15 @@ def test_tiles_of_one_size_equal_the_whole(height, width, tile, reach, blend, gr
     seen = [span.seen for span in spans(width, tiling)]
     assert len({-((s.start - s.stop) // grid) for s in seen}) == 1
     assert all(s.start % grid == 0 for s in seen)
+
+
+@pytest.mark.parametrize("model", ["denoise-colour-v2-int8", "derain-colour-int8"])
+def test_blended_tiles_in_8_bits_are_as_good_as_the_whole(model):
+    clean = skimage.data.astronaut()[:128]
+    pixels = rainy(clean) if "rain" in model else noisy(clean, 25)
+    tiled, whole = (Restorer(model, tile=tile)(pixels) / 255 for tile in (96, 0))
+    assert 45 < psnr(tiled, whole) < 100
+    assert psnr(tiled, clean / 255) > psnr(whole, clean / 255) - 0.05
 
 
 @pytest.mark.parametrize(
