@@ -9,6 +9,7 @@ from sfarl_tf.kernels import disk, gaussian, motion, normalise
 from sfarl_tf.kernels.estimation import ESTIMATORS, estimate_kernel, finding
 from sfarl_tf.kernels.estimation.defocus import fit_lens
 from sfarl_tf.kernels.estimation.finding import Blur, find_blur
+from sfarl_tf.kernels.estimation.light_streaks import Streak
 from sfarl_tf.kernels.estimation.polish import polished
 from sfarl_tf.kernels.estimation.poses import Poses, place_of
 from sfarl_tf.kernels.estimation.pyramid import off_the_rim
@@ -149,3 +150,10 @@ def test_a_poses_kernel_is_where_turning_the_picture_takes_a_point(step):
     expected = np.add(ndimage.center_of_mass(moved), [-2 * step - row, 3 * step - column])
     found = np.subtract(ndimage.center_of_mass(kernel), len(kernel) // 2)
     assert kernel.sum() == pytest.approx(1) and found == pytest.approx(expected, abs=0.2 * step)
+
+
+def test_a_repeated_mark_in_a_sharp_picture_is_not_taken_for_a_lights_streak():
+    streak = Streak(SHAKE, contrast=5, agreement=0.99, fit=0.5)
+    marks = (np.random.default_rng(0).random((200, 200)) > 0.7).astype("f")
+    blurred = shaken(marks)[0].astype("f")
+    assert finding._streak_odds(streak, marks) < 0 < finding._streak_odds(streak, blurred)

@@ -155,7 +155,7 @@ def _candidates(
         wide = max(wide, shake(2 * bound // 3) or wide, key=lambda blur: blur.odds)
     yield from filter(None, [wide])
     streak = best_streak(most_lights(photo.pixels), bound) if shaken else None
-    if streak and (odds := _streak_odds(streak)) > 0:
+    if streak and (odds := _streak_odds(streak, plane)) > 0:
         yield Blur("shake", streak.kernel, length_of(streak.kernel), odds, streak=True)
     yield from filter(None, map(shake, narrow))
     yield from straight
@@ -180,10 +180,13 @@ def odds_from(e: Evidence, kernel: Array) -> float:
     return 6.2 + matching + 84 * phase - ringing - 7.9 * e.sparsity
 
 
-def _streak_odds(streak: Streak) -> float:
-    """Burnt-out lights defeat the other checks. But several bright ones must agree on the shape."""
+def _streak_odds(streak: Streak, plane: Array) -> float:
+    """Burnt-out lights defeat the other checks. But several bright ones must agree on the shape.
+
+    A repeated letter or pattern agrees with itself too, but then rings far beyond black and white.
+    """
     tests = 100 * (streak.agreement - 0.925), 25 * (streak.fit - 0.22), 6 * np.log(streak.contrast)
-    return float(min(*tests, 5))
+    return float(min(*tests, 5 * (2.8 - examine(plane, streak.kernel).clipping), 5))
 
 
 def _as_straight(line: Line, regions: list[Array]) -> Blur:

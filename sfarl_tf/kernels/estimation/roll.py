@@ -18,7 +18,7 @@ from .restarts import has_sharp_subject
 from .verification import examine
 
 GAMMAS = 1, 2  # the picture's tone curve is unknown, and a wrong one can collapse the estimate
-FITS = 0.015  # a kernel that passes all over the frame, with this phase, needs no rival
+FITS = 0.01  # a kernel that passes all over the frame, with this phase, needs no rival
 MARGIN = 0.003  # the phase by which the poses must beat it, and beat leaving the picture alone
 ODDS = 3.5  # the log odds that poses which do so give a better picture
 
