@@ -42,7 +42,7 @@ def test_a_doubtful_kernel_gives_way_to_a_better_one_from_a_narrower_support(cam
     ghost = normalise(np.pad(SHAKE, 6) + 0.12 * np.roll(np.pad(SHAKE, 6), (5, -5), (0, 1)))
     photo = Photograph.within(np.pad(shaken(camera)[0], 20, "reflect"))
     monkeypatch.setitem(ESTIMATORS, "l0", lambda blurred, size: ghost if size >= 45 else SHAKE)
-    monkeypatch.setattr(finding, "_shake_odds", lambda _, k: 2 + (k.max() == SHAKE.max()))
+    monkeypatch.setattr(finding, "shake_odds", lambda _, k: 2 + (k.max() == SHAKE.max()))
     assert find_blur(photo).kernel.max() == SHAKE.max()
 
 

@@ -10,11 +10,12 @@ import numpy as np
 
 from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.photograph import Photograph
+from sfarl_tf.kernels.shapes import spreads
 
 from .finding import Blur, length_of, odds_from, search_area
 from .non_uniform import PATCH, SIZE, Patches, estimate_poses
 from .polish import Deblur
-from .restarts import has_sharp_subject
+from .restarts import agreement, has_sharp_subject
 from .verification import examine
 
 GAMMAS = 1, 2  # the picture's tone curve is unknown, and a wrong one can collapse the estimate
@@ -31,7 +32,7 @@ def with_roll(
     `extent` is the shake's rough length in pixels, and `size` bounds the sides of its kernels.
     """
     step = min(math.ceil(0.8 * extent / SIZE), int(min(photo.pixels.shape[:2]) / PATCH / 1.4))
-    if step < 1 or has_sharp_subject(search_area(photo, size)[0]):
+    if step < 1 or _is_even_line(first.kernel) or has_sharp_subject(search_area(photo, size)[0]):
         return None
     patches = Patches.over(photo, step)
     shares = [np.hypot(*np.gradient(plane)).std() + 1e-9 for plane in patches.planes]
@@ -57,3 +58,9 @@ def with_roll(
     poses = rivals[np.argmax(phases)]
     length = max(length_of(poses.kernel(place)) for place in patches.places)
     return Blur("shake", poses.kernel(0), length, ODDS, poses=poses)
+
+
+def _is_even_line(kernel: Array) -> bool:
+    """Such a kernel is the same when turned round, so the phase test cannot judge it."""
+    across, along = spreads(kernel)
+    return across < along / 3.5 and agreement(kernel, kernel[::-1, ::-1]) > 0.98

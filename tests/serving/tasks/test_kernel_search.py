@@ -30,8 +30,10 @@ def test_a_picture_that_would_stay_shaken_gets_a_second_try(first, pair, monkeyp
     assert after > before + 4
 
 
-def test_a_kernel_that_removes_the_shake_gets_none(pair, monkeypatch):
-    right, tries = Blur("shake", LONG_SHAKE, 31, 5, rough=True), []
+@pytest.mark.parametrize("kernel", [LONG_SHAKE, motion(21, 30)])
+def test_a_kernel_that_removes_the_shake_gets_none(kernel, monkeypatch):
+    pair = shaken(skimage.data.astronaut()[:400, :400, 1] / 255, kernel)
+    right, tries = Blur("shake", kernel, 31, 5, rough=True), []
     monkeypatch.setattr(kernel_search, "find_blur", lambda *_, **__: right)
     monkeypatch.setattr(kernel_search, "restarted", lambda *given: tries.append(given))
     monkeypatch.setattr(roll, "estimate_poses", lambda *given: tries.append(given))
