@@ -133,7 +133,9 @@ class Session:
             if tiling.scale != 1 or tiling.overlap < 2 * tiling.grid:
                 return tiling
             # Blending averages two tiles' rounding errors, which makes up for a smaller overlap.
-            return tiling._replace(overlap=tiling.overlap - 3 * tiling.grid // 2, blend=tiling.grid)
+            # Large rain needs more of its surroundings than noise does.
+            spared = 3 * tiling.grid // 2 if self.metadata.task == "denoise" else tiling.grid
+            return tiling._replace(overlap=tiling.overlap - spared, blend=tiling.grid)
         return self.tiling._replace(side=side * 11 // 8 if MEDIUM < area <= LARGE else side)
 
     def restore(
