@@ -15,11 +15,9 @@ def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
     """Return a graph from "image" and "prior" to the estimate, and one that is given that."""
     graph = dict(fields(memoryview(data)))[_GRAPH]
     parts = list(fields(graph))
-    nodes = [(part, *_names(part, 1, 2)) for n, part in parts if n == _NODE]
-    constants = [(part, *_names(part, 8)) for n, part in parts if n == _CONSTANT]
-    known = {
-        name: part for n, part in parts if n in (_INPUT, _OUTPUT) for name in _names(part, 1)[0]
-    }
+    nodes = [(part, _names(part, 1), _names(part, 2)) for n, part in parts if n == _NODE]
+    constants = [(part, _names(part, 8)) for n, part in parts if n == _CONSTANT]
+    known = {name: part for n, part in parts if n in (_INPUT, _OUTPUT) for name in _names(part, 1)}
 
     def between(given: str, output: str) -> bytes:
         needed, kept = {output}, list[bytes]()
@@ -36,13 +34,8 @@ def split_at_noise(data: bytes) -> tuple[bytes, bytes]:
     return between("prior", ESTIMATE), between(NOISE_IN_USE, "restored")
 
 
-def _names(message: memoryview, *numbers: int) -> list[set[str]]:
-    """The strings in each of these fields."""
-    found: dict[int, set[str]] = {number: set() for number in numbers}
-    for at, value in fields(message):
-        if at in found:
-            found[at].add(str(value, "utf-8"))
-    return list(found.values())
+def _names(message: memoryview, number: int) -> set[str]:
+    return {str(value, "utf-8") for at, value in fields(message) if at == number}
 
 
 def _table(name: str) -> bytes:
