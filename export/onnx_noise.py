@@ -11,6 +11,8 @@ from sfarl_tf.noise.noise_model import PRIOR, REACH, SIZE
 
 from .onnx_graph import Graph, channels_first
 
+BLOCK = 16  # channels, in the widest of onnxruntime's blocked layouts
+
 
 def noise_in_use(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) -> str:
     """Add the estimator, and return the noise model that the stages get.
@@ -20,14 +22,17 @@ def noise_in_use(g: Graph, estimator: e.NoiseEstimator, image: str, channels: in
     """
     if "prior" not in g.inputs:
         g("Identity", np.zeros((1, len(PRIOR))), output="prior")
-    _estimate(g, estimator, image, channels)
+    logs = g("Flatten", noise_logs(g, estimator, image, "prior", channels))
+    g("Max", g("Mul", g("Sub", g("Exp", logs), 1.0), e.OFFSET), e.LEAST, output=ESTIMATE)
     if "noise" not in g.inputs:
         return g("Identity", ESTIMATE, output=NOISE_IN_USE)
     given = g("Greater", g("ReduceMax", "noise", [1]), 0.0)
     return g("Where", given, "noise", ESTIMATE, output=NOISE_IN_USE)
 
 
-def _estimate(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) -> str:
+def noise_logs(g: Graph, estimator: e.NoiseEstimator, image: str, prior: str, channels: int) -> str:
+    """Add what the estimator's `logs` gives, as [N, 14, 1, 1]."""
+
     def layer(name: str, x: str) -> str:
         kernel, bias = estimator.convolution(name)
         return g("Conv", x, g.weights(kernel), bias, strides=list(kernel.shape[:2]))
@@ -37,12 +42,17 @@ def _estimate(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) 
         kernel = g.weights(filters)
         kernel = g("Mul", g("Sub", kernel, g("ReduceMean", kernel, [2, 3])), 255.0)
         kernel = kernel if channels == 3 else g("ReduceSum", kernel, [1])
+        # onnxruntime keeps its fast layout only for whole blocks of channels. It fuses a leaky ReLU
+        # into the convolution, but not the absolute value that this one is.
+        kernel = g("Pad", kernel, [0] * 4 + [-e.FILTERS % BLOCK, 0, 0, 0])
         padded = g("Pad", x, [0, 0, 2, 2] * 2, mode="reflect")
-        return g("Abs", g("Conv", padded, kernel, strides=[2, 2]))
+        return g("LeakyRelu", g("Conv", padded, kernel, strides=[2, 2]), alpha=-1.0)
 
     fine, coarse = map(responses, (image, g.pool(image, 2)), estimator.filters)
-    peaks = g("Slice", g.pool(fine, 4, "MaxPool"), [0], [e.PEAKS], [1])
-    x = g("Concat", g.pool(fine, 4), g.pool(coarse, 2), peaks, axis=1)
+    pools = g.pool(fine, 4), g.pool(coarse, 2), g.pool(fine, 4, "MaxPool")
+    counts = e.FILTERS, e.FILTERS, e.PEAKS
+    parts = (g("Slice", x, [0], [count], [1]) for x, count in zip(pools, counts, strict=True))
+    x = g("Concat", *parts, axis=1)
     blocks = g("Abs", g("Conv", image, channels_first(e.block_filters(channels)), strides=[8, 8]))
     logs, blocks = (g("Mul", g("Log", g("Add", part, e.LOG_FLOOR)), 0.5) for part in (x, blocks))
     x = g("Concat", logs, g("Mul", _tone_ramps(g, image, 8), 2.0), blocks, axis=1)
@@ -53,17 +63,15 @@ def _estimate(g: Graph, estimator: e.NoiseEstimator, image: str, channels: int) 
     evidence = g("GlobalAveragePool", weights)
     votes = g("Div", g("GlobalAveragePool", g("Mul", weights, layer("votes", x))), evidence)
     # Adding zero broadcasts a single prior over the batch.
-    prior = g("Add", _prior_features(g), g("Mul", g("ReduceMean", votes, [1]), 0.0))
+    prior = g("Add", _prior_features(g, prior), g("Mul", g("ReduceMean", votes, [1]), 0.0))
     x = g("Concat", votes, g("Div", g("Log", evidence), e.SUREST), prior, axis=1)
     x = g("Relu", layer("pooled", x))
     x = g("Add", x, g("Relu", layer("hidden", x)))
-    logs = g("Add", g("Add", g("Slice", votes, [0], [SIZE], [1]), layer("output", x)), 2.0)
-    sigma = g("Mul", g("Sub", g("Exp", g("Flatten", logs)), 1.0), e.OFFSET)
-    return g("Max", sigma, e.LEAST, output=ESTIMATE)
+    return g("Add", g("Add", g("Slice", votes, [0], [SIZE], [1]), layer("output", x)), 2.0)
 
 
-def _prior_features(g: Graph) -> str:
-    prior = g("Reshape", "prior", [-1, len(PRIOR), 1, 1])
+def _prior_features(g: Graph, prior: str) -> str:
+    prior = g("Reshape", prior, [-1, len(PRIOR), 1, 1])
     known, logs = g("Min", prior, 1.0), g("Log", g("Max", prior, 1.0))
     logs = g("Mul", g("Sub", logs, _column(e.PRIOR_CENTRES)), _column(e.PRIOR_SCALES))
     quality = g("Slice", prior, [1], [2], [1])

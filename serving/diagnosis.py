@@ -136,15 +136,15 @@ def _run(
         if (length := pixels.shape[axis]) > count * PATCH:
             starts = np.arange(count) * (length - PATCH) // (count - 1) // GRID * GRID
             pixels = pixels.take(np.add.outer(starts, np.arange(PATCH)).ravel(), axis)
-    values = to_unit(pixels).clip(0, 1)
-    image = np.broadcast_to(np.moveaxis(np.atleast_3d(values), 2, 0), (1, 3, *values.shape[:2]))
-    feed = {"image": np.ascontiguousarray(image), "prior": np.array([prior], np.float32)}
+    planes = np.broadcast_to(np.moveaxis(np.atleast_3d(pixels), 2, 0), (1, 3, *pixels.shape[:2]))
+    image = to_unit(np.ascontiguousarray(planes))
+    feed = {"image": image.clip(0, 1, out=image), "prior": np.array([prior], np.float32)}
     options = onnxruntime.RunOptions()
     if release:
         options.add_run_config_entry("memory.enable_memory_arena_shrinkage", "cpu:0")
     results = _session().run(OUTPUTS, feed, options)
     found = {name: x[0] for name, x in zip(OUTPUTS, results, strict=True)}
-    return found | {"sample": values[::2, ::2].copy()}
+    return found | {"sample": np.moveaxis(image[0, :, ::2, ::2].copy(), 0, 2)}
 
 
 @cache

@@ -88,8 +88,14 @@ class Diagnoser(Trainable):
     def call(self, inputs: dict[str, Tensor]) -> dict[str, Tensor]:
         sample = sampled(inputs["image"])
         blocks, noise = self.features(sample, inputs["prior"])
-        logits = self.logits(blocks, noise, inputs["prior"])
         grid = [length(sample, axis) // PATCH for axis in (1, 2)]
+        return self.outputs(blocks, noise, inputs["prior"], grid)
+
+    def outputs(
+        self, blocks: Tensor, noise: Tensor, prior: Tensor, grid: list[Any]
+    ) -> dict[str, Tensor]:
+        """From the `features` of pictures that each have a `grid` of patches."""
+        logits = self.logits(blocks, noise, prior)
         where = tf.reduce_mean(tf.sigmoid(logits.cells), [1, 2])
         results = (
             confidences(logits.present),

@@ -30,7 +30,7 @@ def block_features(patches: Tensor) -> Tensor:
     light ridges and of dark ridges. Then come the block's colour, its extremes, and how much its
     colour varies, which tells grass from rain.
     """
-    luma = tf.nn.conv2d(patches, 255 * YCBCR[0].reshape(1, 1, 3, 1).astype("f"), 1, "VALID")
+    luma = tf.reduce_sum(patches * (255 * YCBCR[0]).astype("f"), 3, keepdims=True)
     extremes = pooled(luma, BLOCK, True), 255 + pooled(-luma, BLOCK, True)
     tones = [pooled(patches, BLOCK), tf.concat(extremes, 3) / 255]
     parts = []
