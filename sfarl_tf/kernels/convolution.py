@@ -8,12 +8,21 @@ from sfarl_tf.io.pixels import Array
 
 def spectrum(kernel: Array, shape: tuple[int, ...]) -> Array:
     """The `rfft2` of a kernel's blur on pictures of this shape that wrap round."""
-    wrapped = np.zeros(shape[:2], np.float32)
     rows, columns = (
         (np.arange(n) - (n - 1) // 2) % m for n, m in zip(kernel.shape, shape, strict=False)
     )
+    used, rows = np.unique(rows, return_inverse=True)  # the other rows are zero
+    wrapped = np.zeros((len(used), shape[1]), np.float32)
     np.add.at(wrapped, (rows[:, None], columns), kernel)
-    return fft.rfft2(wrapped)
+    across = np.zeros((shape[0], shape[1] // 2 + 1), np.complex64)
+    across[used] = fft.rfft(wrapped)
+    return fft.fft(across, axis=0, overwrite_x=True)
+
+
+def inverse_rows(waves: Array, shape: tuple[int, ...], rows: Array | slice) -> Array:
+    """`irfft2(waves, shape)[rows]`, with no work on the other rows."""
+    down = fft.ifft(waves, axis=0, norm="forward")[rows]
+    return fft.irfft(down, shape[1], norm="forward") * (1 / (shape[0] * shape[1]))
 
 
 def blur(values: Array, kernel: Array, periodic: bool = False) -> Array:

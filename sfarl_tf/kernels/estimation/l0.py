@@ -85,13 +85,16 @@ def few_edges(scale: Scale, kernel: Array, weight: float, growth: float) -> Grad
     def strong(x: Array, least: float) -> Gradients:
         down, across = gradients(x)
         kept = down * down + across * across >= least
-        return down * kept, across * kept
+        down *= kept
+        across *= kept
+        return down, across
 
     latent, coupling = scale.blurred, 2 * weight
     while coupling <= 5:
-        pull = fft.rfft2(divergence(*strong(latent, weight / coupling)))
-        latent = scale.inverse(
-            (data + coupling * pull) * (1 / (power + coupling * scale.roughness))
-        )
+        waves = fft.rfft2(divergence(*strong(latent, weight / coupling)))
+        waves *= coupling
+        waves += data
+        waves *= 1 / (power + coupling * scale.roughness)
+        latent = scale.inverse(waves)
         coupling *= growth
     return strong(latent, 0.3 * weight)

@@ -8,7 +8,7 @@ from PIL import Image
 from scipy import fft, ndimage
 
 from sfarl_tf.io.pixels import Array
-from sfarl_tf.kernels.convolution import roughness, spectrum
+from sfarl_tf.kernels.convolution import inverse_rows, roughness, spectrum
 from sfarl_tf.kernels.shapes import span
 
 from .window import best_region
@@ -18,12 +18,22 @@ ENOUGH = 480  # a region of this side holds enough edges for a small kernel
 
 
 def gradients(x: Array) -> Gradients:
-    return np.roll(x, -1, 0) - x, np.roll(x, -1, 1) - x
+    return _change(x, 1, 0), _change(x, 1, 1)
 
 
 def divergence(down: Array, across: Array) -> Array:
     """The adjoint of `gradients`."""
-    return np.roll(down, 1, 0) - down + np.roll(across, 1, 1) - across
+    total = _change(down, -1, 0)
+    total += np.roll(across, 1, 1)
+    total -= across
+    return total
+
+
+def _change(x: Array, step: int, axis: int) -> Array:
+    """Each pixel's neighbour less itself, wrapping round. Fresh memory costs more than the sum."""
+    neighbours = np.roll(x, -step, axis)
+    neighbours -= x
+    return neighbours
 
 
 class Scale:
@@ -71,25 +81,25 @@ class KernelFit:
         weighted = np.stack(edges) * (scale.taper() if tapered else scale.trusted)
         waves = fft.rfft2(weighted)
         power = (waves.conj() * fft.rfft2(np.stack(edges))).real if tapered else np.abs(waves) ** 2
-        auto = scale.inverse(power.sum(0))
-        cross = scale.inverse(fft.rfft2(divergence(*weighted)).conj() * scale.spectrum)
 
-        def middle(x: Array, reach: int) -> Array:
-            rows, columns = (np.arange(-reach, reach + 1) % n for n in x.shape)
-            return x[rows[:, None], columns]
+        def correlation(waves: Array, reach: int) -> Array:
+            rows, columns = (np.arange(-reach, reach + 1) % n for n in scale.shape)
+            return inverse_rows(waves, scale.shape, rows).take(columns, 1)
 
-        self.energy = float(auto[0, 0])
-        self.target = middle(cross, side // 2)
+        auto = correlation(power.sum(0, dtype=waves.dtype), side - 1)
+        cross = fft.rfft2(divergence(*weighted)).conj() * scale.spectrum
+        self.energy = float(auto[side - 1, side - 1])
+        self.target = correlation(cross, side // 2)
         self.grid = (fft.next_fast_len(2 * side - 1, True),) * 2
-        self.normal = spectrum(middle(auto, side - 1), self.grid).real
+        self.normal = spectrum(auto, self.grid).real
 
     def solve(self, start: Array, ridge: float, l1: Array | float, steps: int = 30) -> Array:
         """The minimum over k ≥ 0, with ridge·‖k‖² and Σ l1·k (in the edges' energy) added."""
         response, target = self.normal + ridge, self.target - l1 * self.energy
 
         def normal(kernel: Array) -> Array:
-            effect = fft.irfft2(fft.rfft2(kernel, self.grid) * response, self.grid)
-            return effect[: self.side, : self.side]
+            waves = fft.fft(fft.rfft(kernel, self.grid[1]), self.grid[0], 0)
+            return inverse_rows(waves * response, self.grid, np.s_[: self.side])[:, : self.side]
 
         return least_nonnegative(normal, target, start, response.max(), steps)
 
