@@ -10,6 +10,7 @@ from .sharpness import BLOCK, SHARP, of_subject
 LEVEL = 1 / 255
 LEAST_SIDE = 48  # of a photograph that is worth looking into
 STAMP_BAND = 0.3  # of the frame, from each side: where date stamps and captions are put
+LINE = 1.8  # letters cover so many times more columns than rows, and the streak of a light seldom
 
 
 def inside_frame(pixels: Array) -> Window:
@@ -71,7 +72,9 @@ def stamps(pixels: Array, sharpness: Array) -> Array | None:
     for blocks in places:
         rows, columns = (slice(part.start * BLOCK, (part.stop + 1) * BLOCK + 1) for part in blocks)
         box = rows, slice(max(columns.start - 2 * BLOCK, 0), columns.stop + BLOCK)  # fainter ends
-        found[box] |= _ink(to_unit(np.atleast_3d(pixels[box])))
+        ink = _ink(to_unit(np.atleast_3d(pixels[box])))
+        if ink.any(0).sum() > LINE * ink.any(1).sum():
+            found[box] |= ink
     return found if found.any() else None
 
 

@@ -164,6 +164,16 @@ def test_a_linear_sky_keeps_its_level_its_nebula_and_its_flux(dtype):
     assert (result - sky > 500).sum() < 0.75 * (counts - sky > 500).sum()
 
 
+def test_a_lights_streak_near_the_edge_is_not_taken_for_a_stamp():
+    scene = 0.3 * photo(400, 480) / 255
+    scene[350, 60] = 30
+    planes = [shaken(plane, SHAKE) for plane in np.moveaxis(scene, 2, 0)]
+    blurred, clean = (np.dstack(x).clip(0, 1) for x in zip(*planes, strict=True))
+    restored = Restorer("deblur")(blurred, kernel=SHAKE)
+    before, after, truth = ((x[320:380, 30:90] > 0.45).sum() for x in (blurred, restored, clean))
+    assert truth <= after < before / 2
+
+
 def test_a_frame_and_a_date_stamp_stay_as_they_are():
     (blurred, clean), deblur = in_colour(SHAKE), Restorer("deblur")
     stamped = lettered(blurred, "2009 07 14", (200, 250), (255, 140, 0))
