@@ -21,6 +21,9 @@ KINDS = [kind for task in TASKS.values() for kind in task.kinds]
 NOISES, BLURS = TASKS["denoise"].kinds, TASKS["deblur"].kinds
 _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": BLURS}
 LEFT = 3.0  # the grey levels of a strong noise that are left for the blur models to remove
+# Under this chance of blur, a search for a kernel harms a sharp picture nearly half as often as it
+# mends a blurred one, on synthetic pictures of which four in ten are blurred. An album has fewer.
+LIKELY = 0.5
 
 Kinds = str | Iterable[str]
 
@@ -91,7 +94,7 @@ class AutoRestorer:
         found = [kind for kind in found if not (kind in NOISES and _shares_noise(hints))]
         wanted = self._insisted.union(found)
         # A kernel may settle a doubt, but not after denoising, whose smoothing passes for a blur.
-        if seen and possible(seen, "shake") and seen.amount["noise"] < FAINT:
+        if seen and seen.chance("shake") >= LIKELY and seen.amount["noise"] < FAINT:
             wanted |= self._kinds.intersection(BLURS)
         steps = self._steps(picture, replace(hints, diagnosis=seen), wanted)
         done = [step for step in steps if step.changed]

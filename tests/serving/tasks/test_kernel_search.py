@@ -52,6 +52,19 @@ def test_a_shake_that_is_only_likely_gets_none_but_deblur_looks_for_roll(pair, m
     assert np.array_equal(Restorer("deblur")(pair[0]), pair[0]) and tries == ["with_roll"]
 
 
+@pytest.mark.parametrize(("chance", "mended"), [(0.4, False), (0.6, True)])
+def test_restore_looks_only_for_a_blur_that_is_likelier_than_not(chance, mended, pair, monkeypatch):
+    seen = diagnose(pair[0])
+    seen.confidence.update(shake=chance, defocus=0.0)
+    monkeypatch.setattr(blur, "examine", lambda *_: seen)
+    monkeypatch.setattr(auto, "diagnosis_of", lambda *_: seen)
+    monkeypatch.setattr(
+        kernel_search, "find_blur", lambda *_, **__: Blur("shake", LONG_SHAKE, 31, 5)
+    )
+    assert np.array_equal(restore(pair[0], only="blur"), pair[0]) != mended
+    assert not np.array_equal(Restorer("deblur")(pair[0]), pair[0])
+
+
 def test_a_faint_streak_outweighs_a_shake_of_a_few_pixels(pair, monkeypatch):
     monkeypatch.setitem(ESTIMATORS, "l0", lambda *_: gaussian(1.2))
     monkeypatch.setattr(finding, "shake_odds", lambda _, k: 0 if core(k) > 0.5 else -9)
