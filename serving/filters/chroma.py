@@ -18,7 +18,7 @@ from .guided import guided_filter
 
 MOST_REDUCTION, LEAST_SIDE = 4, 96
 # Chroma may reach so many times the strongest nearby, which is taken to be at least so strong.
-MOST_GAIN, FAINT = 4, 0.0015
+MOST_GAIN, LEAST_TINT = 4, 0.0015
 
 
 def with_coarse_chroma(
@@ -44,7 +44,7 @@ def with_coarse_chroma(
         # Overshoot past grey shows as the opposite hue, such as teal in a highlight on red paint.
         low, high = (
             outer(up(0.5 + MOST_GAIN * outer(in_windows(outer, blurred, 3) - 0.5, tint)), plane)
-            for outer, tint in ((np.minimum, -FAINT), (np.maximum, FAINT))
+            for outer, tint in ((np.minimum, -LEAST_TINT), (np.maximum, LEAST_TINT))
         )
         results.append(np.minimum(np.maximum(result, low), high))
     return colour.merge(values, planes, np.stack(results), "ycbcr")

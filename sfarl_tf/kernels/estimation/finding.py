@@ -28,6 +28,7 @@ REGION = 640  # a larger photograph is fitted in a region of about this side
 LEAST_SPREAD = 1.5
 SLIGHT = 1.5  # log odds for a kernel under that, which can ring only a little
 USUAL_PHASE = 0.02
+THIN = 3.5  # a straight kernel spreads at least so many times further along than across
 LEAST_LINE = 9  # pixels. A shorter one may be the width of a bar
 # The depth of a cepstral minimum that only a straight shake leaves. A curved one goes to an
 # estimator.
@@ -172,7 +173,7 @@ def shake_odds(planes: list[Array], kernel: Array) -> float:
 def odds_from(e: Evidence, kernel: Array) -> float:
     across, along = spreads(kernel)
     # A straight shake is symmetric, so the phase test cannot verify it. Its spectral zeros must.
-    straight = across < min(along / 3.5, 2) and e.spectral_match > 0.95
+    straight = across < min(along / THIN, 2) and e.spectral_match > 0.95
     phase = max(e.phase, USUAL_PHASE) if straight else e.phase
     ringing = 8.2 * e.steepening + 0.57 * e.clipping
     # A spectrum that dips much less than the kernel's, or much more, has its shape from the scene.

@@ -12,7 +12,7 @@ from sfarl_tf.io.pixels import Array
 from sfarl_tf.kernels.photograph import Photograph
 from sfarl_tf.kernels.shapes import spreads
 
-from .finding import Blur, length_of, odds_from, search_area
+from .finding import THIN, Blur, length_of, odds_from, search_area
 from .non_uniform import PATCH, SIZE, Patches, estimate_poses
 from .polish import Deblur
 from .restarts import agreement, has_sharp_subject
@@ -63,4 +63,4 @@ def with_roll(
 def _is_even_line(kernel: Array) -> bool:
     """Such a kernel is the same when turned round, so the phase test cannot judge it."""
     across, along = spreads(kernel)
-    return across < along / 3.5 and agreement(kernel, kernel[::-1, ::-1]) > 0.98
+    return across < along / THIN and agreement(kernel, kernel[::-1, ::-1]) > 0.98
