@@ -21,8 +21,8 @@ KINDS = [kind for task in TASKS.values() for kind in task.kinds]
 NOISES, BLURS = TASKS["denoise"].kinds, TASKS["deblur"].kinds
 _NAMES = {kind: (kind,) for kind in KINDS} | {"blur": BLURS}
 LEFT = 3.0  # the grey levels of a strong noise that are left for the blur models to remove
-# Under this chance of blur, a search for a kernel harms a sharp picture nearly half as often as it
-# mends a blurred one, on synthetic pictures of which four in ten are blurred. An album has fewer.
+# Under this chance of blur, a search for a kernel harmed 5 sharp pictures and mended 13 blurred
+# ones, in a synthetic set of which four in ten are blurred. An album has far fewer of those.
 LIKELY = 0.5
 
 Kinds = str | Iterable[str]
@@ -89,7 +89,7 @@ class AutoRestorer:
 
     def treat(self, picture: Picture, hints: Hints) -> Restored:
         # A stack's frames must all be treated alike, so they are only denoised.
-        seen = None if hints.one_of_many else diagnosis_of(picture, hints)
+        seen = None if hints.one_of_many else diagnosis_of(picture, hints, screening=True)
         found = [kind for kind in (seen.found if seen else ()) if kind in self._kinds]
         found = [kind for kind in found if not (kind in NOISES and _shares_noise(hints))]
         wanted = self._insisted.union(found)

@@ -37,11 +37,12 @@ def as_evidence(picture: Picture, hints: Hints, units: Units | None) -> tuple[Ar
     return units.to_values(pixels) if units else pixels, hints
 
 
-def diagnosis_of(picture: Picture, hints: Hints) -> Diagnosis:
+def diagnosis_of(picture: Picture, hints: Hints, screening: bool = False) -> Diagnosis:
     """Diagnose a picture of any type. Its noise is given in its own grey levels."""
     units = units_for(picture.pixels, hints, stretch=True)
     pixels, hints = as_evidence(picture, hints, units)
     pixels = pixels[..., 0] if pixels.ndim == 3 and is_grey(pixels) else pixels
-    seen = examine(for_estimator(pixels, hints, bayer.is_mosaic(pixels)), hints.prior)
+    pixels = for_estimator(pixels, hints, bayer.is_mosaic(pixels))
+    seen = examine(pixels, hints.prior, screening=screening)
     sigma = seen.amount["noise"] / (magnification(units) if units else 1)
     return replace(seen, amount=seen.amount | {"noise": sigma})

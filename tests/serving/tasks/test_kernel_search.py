@@ -44,7 +44,7 @@ def test_a_shake_that_is_only_likely_gets_none_but_deblur_looks_for_roll(pair, m
     seen, tries = diagnose(pair[0]), []
     seen.confidence.update(shake=0.9, defocus=0.0)
     monkeypatch.setattr(blur, "examine", lambda *_: seen)
-    monkeypatch.setattr(auto, "diagnosis_of", lambda *_: seen)
+    monkeypatch.setattr(auto, "diagnosis_of", lambda *_, **__: seen)
     monkeypatch.setattr(kernel_search, "find_blur", lambda *_, **__: REFUSED)
     for name in ("restarted", "with_roll"):
         monkeypatch.setattr(kernel_search, name, lambda *_, name=name: tries.append(name))
@@ -57,7 +57,7 @@ def test_restore_looks_only_for_a_blur_that_is_likelier_than_not(chance, mended,
     seen = diagnose(pair[0])
     seen.confidence.update(shake=chance, defocus=0.0)
     monkeypatch.setattr(blur, "examine", lambda *_: seen)
-    monkeypatch.setattr(auto, "diagnosis_of", lambda *_: seen)
+    monkeypatch.setattr(auto, "diagnosis_of", lambda *_, **__: seen)
     monkeypatch.setattr(
         kernel_search, "find_blur", lambda *_, **__: Blur("shake", LONG_SHAKE, 31, 5)
     )

@@ -127,3 +127,11 @@ def test_rain_in_a_large_picture_is_found_where_the_first_look_misses_it():
         wet[patch] = dry[patch]
     seen = examine(wet, (0, 0, 0), until="rain")
     assert "rain" in seen.found and seen.maps["rain"].shape == (8, 8)
+
+
+def test_screening_is_brief_with_a_dry_picture_and_whole_with_a_partly_wet_one():
+    pixels = np.tile(dry := photo(400, 448), (2, 2, 1))
+    assert examine(pixels, (0, 0, 0), screening=True).maps["rain"].shape == (3, 3)
+    pixels[:400] = np.tile(rainy(dry, 1), (1, 2, 1))
+    seen, whole = examine(pixels, (0, 0, 0), screening=True), examine(pixels, (0, 0, 0))
+    assert "rain" in seen.found and seen.confidence["rain"] == whole.confidence["rain"]
