@@ -137,7 +137,7 @@ def beside_ffdnet(folder: Path) -> None:
     ]:
         words = *command.split(), photo, "-o", folder / "out", "--overwrite"
         works[f"`sfarl {command} {photo.name}`"] = partial(measure, *words)
-    times = interleaved(works, rounds=5)
+    times = interleaved(works, rounds=9)
     peer = next(iter(times.values()))
     rows = [(name, f"{seconds:.2f}", f"{peer / seconds:.1f}×") for name, seconds in times.items()]
     table("A colour JPEG of 5 megapixels", ["", "Seconds", "FFDNet's speed"], rows)
@@ -145,9 +145,9 @@ def beside_ffdnet(folder: Path) -> None:
 
 def on_an_album(album: Path, folder: Path) -> None:
     """`restore` costs more than `denoise` where it diagnoses, and less where it then copies."""
-    commands = "denoise", "restore"
+    commands = "denoise", "restore", "restore --skip blur"
     works = {c: partial(measure, *c.split(), album, "-o", folder, "--overwrite") for c in commands}
-    times = interleaved(works, rounds=1)
+    times = interleaved(works, rounds=5)
     rows = [(f"`{c}`", f"{t:.1f}", f"{t / times['denoise']:.1f}") for c, t in times.items()]
     table(album.name, ["Command", "Seconds", "Over `denoise`"], rows)
 
