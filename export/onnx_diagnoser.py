@@ -23,7 +23,7 @@ def variants(model: Diagnoser) -> Iterator[Graph]:
         patches = tf.reshape(planes, [-1, 3, rows, PATCH, columns, PATCH])
         patches = tf.reshape(tf.transpose(patches, [0, 2, 4, 1, 3, 5]), [-1, 3, PATCH, PATCH])
         blocks = block_features(tf.transpose(patches, [0, 2, 3, 1]))
-        found = model.outputs(blocks, logs, prior, grid)
+        found = model.findings(blocks, logs, prior, grid)
         found["map"] = tf.transpose(found["map"], [0, 3, 1, 2])
         sample = tf.reshape(planes, [-1, 3, rows * PATCH, columns * PATCH])
         return [sample, *(found[name] for name in OUTPUTS)]

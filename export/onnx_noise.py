@@ -42,8 +42,8 @@ def noise_logs(g: Graph, estimator: e.NoiseEstimator, image: str, prior: str, ch
         kernel = g.weights(filters)
         kernel = g("Mul", g("Sub", kernel, g("ReduceMean", kernel, [2, 3])), 255.0)
         kernel = kernel if channels == 3 else g("ReduceSum", kernel, [1])
-        # onnxruntime keeps its fast layout only for whole blocks of channels. It fuses a leaky ReLU
-        # into the convolution, but not the absolute value that this one is.
+        # onnxruntime keeps its fast layout only for whole blocks of channels. A leaky ReLU with a
+        # slope of −1 is the absolute value, and unlike `Abs` it is fused into the convolution.
         kernel = g("Pad", kernel, [0] * 4 + [-e.FILTERS % BLOCK, 0, 0, 0])
         padded = g("Pad", x, [0, 0, 2, 2] * 2, mode="reflect")
         return g("LeakyRelu", g("Conv", padded, kernel, strides=[2, 2]), alpha=-1.0)

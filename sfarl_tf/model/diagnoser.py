@@ -89,12 +89,12 @@ class Diagnoser(Trainable):
         sample = sampled(inputs["image"])
         blocks, noise = self.features(sample, inputs["prior"])
         grid = [length(sample, axis) // PATCH for axis in (1, 2)]
-        return self.outputs(blocks, noise, inputs["prior"], grid)
+        return self.findings(blocks, noise, inputs["prior"], grid)
 
-    def outputs(
+    def findings(
         self, blocks: Tensor, noise: Tensor, prior: Tensor, grid: list[Any]
     ) -> dict[str, Tensor]:
-        """From the `features` of pictures that each have a `grid` of patches."""
+        """The outputs, from the `features` of pictures that each have a `grid` of patches."""
         logits = self.logits(blocks, noise, prior)
         where = tf.reduce_mean(tf.sigmoid(logits.cells), [1, 2])
         results = (

@@ -10,7 +10,7 @@ from .sharpness import BLOCK, SHARP, of_subject
 LEVEL = 1 / 255
 LEAST_SIDE = 48  # of a photograph that is worth looking into
 STAMP_BAND = 0.3  # of the frame, from each side: where date stamps and captions are put
-LINE = 1.8  # letters cover so many times more columns than rows, and the streak of a light seldom
+LINE = 1.8  # letters cover so many times more columns than rows; a light's streak seldom does
 
 
 def inside_frame(pixels: Array) -> Window:
