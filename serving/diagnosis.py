@@ -97,13 +97,12 @@ def examine(
     for zoom, view in _views(pixels):
         # A large picture needs the model's memory back. Taking it again is slow for small ones.
         run = partial(_run, view, prior, release=large and min(view.shape[:2]) < 2 * LEAST_VIEW)
-        enough = False
+        seen = None
         if until and zoom == 1 and min(view.shape[:2]) > MOST * PATCH:
-            enough = (seen := run(FEWEST))["confidence"][KINDS.index(until)] >= BEYOND_DOUBT
+            seen = _if_beyond_doubt(run(FEWEST), until)
         elif screening and math.prod(view.shape[:2]) > 2 * (FEWEST * PATCH) ** 2:
-            rain, shake, defocus = (seen := run(FEWEST))["confidence"][-len(LOCAL) :]
-            enough = max(rain, shake + defocus) < CLEAR
-        seen = seen if enough else run(MOST if zoom == 1 else FEWER)
+            seen = _if_clear(run(FEWEST))
+        seen = seen or run(MOST if zoom == 1 else FEWER)
         views.append((zoom, seen))
         if until and seen["confidence"][KINDS.index(until)] >= FOUND[until]:
             break
@@ -121,6 +120,15 @@ def examine(
             shown = surest if surest["confidence"][places].sum() > 0.5 else whole
             maps[kind] = shown["map"][LOCAL.index(kind)]
     return Diagnosis(confidence, amount, maps)
+
+
+def _if_beyond_doubt(seen: dict[str, Any], kind: str) -> dict[str, Any] | None:
+    return seen if seen["confidence"][KINDS.index(kind)] >= BEYOND_DOUBT else None
+
+
+def _if_clear(seen: dict[str, Any]) -> dict[str, Any] | None:
+    rain, shake, defocus = seen["confidence"][-len(LOCAL) :]
+    return seen if max(rain, shake + defocus) < CLEAR else None
 
 
 def _views(pixels: Array) -> Iterator[tuple[int, Array]]:
